@@ -11,10 +11,10 @@
 #include <string>
 #include <vector>
 
+#include "backend/moves.h"
 #include "base/lapack.h"
 #include "base/random.h"
-#include "chain/moves.h"
-#include "measure/ensemble.h"
+#include "family/dpp/ensemble.h"
 #include "measure/measure.h"
 
 namespace {
@@ -123,7 +123,7 @@ private:
     if (move.kind != RP_MOVE_DELETE) next.push_back(item);
     double next_root = root_determinant(next), ratio = next_root / root;
     count.proposals++;
-    if (ratio * ratio <= move.bar) return;
+    if (ratio * ratio <= move.threshold) return;
     count.accepted++;
     set.swap(next);
     root = next_root;

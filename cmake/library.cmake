@@ -7,15 +7,16 @@ find_package(ZLIB REQUIRED)
 repel_sources(sources base)
 add_library(repel_base STATIC ${sources})
 target_link_libraries(repel_base PUBLIC OpenMP::OpenMP_C Threads::Threads m)
+set_source_files_properties(src/base/names.c PROPERTIES COMPILE_DEFINITIONS
+                            REPEL_VERSION="${PROJECT_VERSION}")
 
 repel_sources(sources io)
 add_library(repel_io STATIC ${sources})
 target_link_libraries(repel_io PUBLIC repel_base ZLIB::ZLIB)
 
-repel_sources(sources measure graph chain cpu exact diagnose check sweep)
+repel_sources(sources cpu linalg exact measure family/* chain diagnose run check sweep)
 add_library(repel_objects OBJECT ${sources})
 target_link_libraries(repel_objects PUBLIC repel_io LAPACK::LAPACK)
-target_compile_definitions(repel_objects PRIVATE REPEL_VERSION="${PROJECT_VERSION}")
 set(repel_all_objects $<TARGET_OBJECTS:repel_objects>)
 
 # Each file in src/cpu/simd is built once per instruction set; cpu/isa.h picks one at run time.

@@ -17,12 +17,13 @@ public:
   using Team = Threads;
 
   RP_DEVICE Factor(const rp_device_walk &job, unsigned char *shared)
-      : job_(job), board_(reinterpret_cast<Real *>(shared)), cache_(shared + job.plan.board_bytes) {
+      : job_(job), board_(reinterpret_cast<Real *>(shared)),
+        cache_(shared + job.layout.board_bytes) {
     // A warp always caches everything. Saying so lets the compiler address shared memory directly.
-    const rp_walk_plan &plan = job.plan;
-    bool all_cached = Team::WARPS == 1 || plan.cached_bytes == plan.workspace_bytes;
-    vectors_ = reinterpret_cast<Real *>(all_cached || plan.cached_bytes ? cache_ : workspace());
-    triangle_ = reinterpret_cast<Real *>((all_cached ? cache_ : workspace()) + plan.vector_bytes);
+    const rp_walk_layout &layout = job.layout;
+    bool all_cached = Team::WARPS == 1 || layout.cached_bytes == layout.workspace_bytes;
+    vectors_ = reinterpret_cast<Real *>(all_cached || layout.cached_bytes ? cache_ : workspace());
+    triangle_ = reinterpret_cast<Real *>((all_cached ? cache_ : workspace()) + layout.vector_bytes);
   }
 
   // Takes up the work of the last launch, which had factorised `built` items.
@@ -51,11 +52,11 @@ public:
     return slot;
   }
 
-  // Adds an item of a start if its pivot exceeds `bar`, as it always does a negative one.
-  RP_DEVICE bool try_start_with(int item, Real bar) {
-    if (bar >= 0) bar = fmax(bar, least_pivot(item));
-    Real pivot = entering_ratio(item, size_, 1, bar);
-    if (!(pivot > bar)) return false;
+  // Adds an item of a start if its pivot exceeds `threshold`, as it always does a negative one.
+  RP_DEVICE bool try_start_with(int item, Real threshold) {
+    if (threshold >= 0) threshold = fmax(threshold, least_pivot(item));
+    Real pivot = entering_ratio(item, size_, 1, threshold);
+    if (!(pivot > threshold)) return false;
     append(item, fmax(pivot, least_pivot(item)));
     return true;
   }
@@ -68,8 +69,8 @@ public:
       mu = leaving_ratio(row);
       kappa.add(add_ceiling(items()[row]) * mu);
     }
-    Real ratio = move.item < 0 ? mu : entering_ratio(move.item, row, mu, move.bar);
-    if (!(ratio > move.bar)) return false;
+    Real ratio = move.item < 0 ? mu : entering_ratio(move.item, row, mu, move.threshold);
+    if (!(ratio > move.threshold)) return false;
     if (move.item >= 0) {
       Real pivot = move.slot < 0 ? ratio : ratio / mu;
       if (!(pivot > least_pivot(move.item))) return false;
@@ -106,11 +107,11 @@ public:
 
   // The ratio of a swap, max(d, 0) mu + c^2, with d = L_tt - sum y^2 / D and c = sum p y / D. For
   // an add, `leaving` is the size and mu is 1. With the sums taken up to row j, the ratio is at
-  // most mu (d + c^2 / T_j), and that bound is the result as soon as it is down to `bar`.
-  RP_DEVICE Real entering_ratio(int item, int leaving, Real mu, Real bar) const {
+  // most mu (d + c^2 / T_j), and that bound is the result as soon as it is down to `threshold`.
+  RP_DEVICE Real entering_ratio(int item, int leaving, Real mu, Real threshold) const {
     Real d = add_ceiling(item), c = 0, bound = mu * d, entry = 0;
 #pragma unroll 1
-    for (int first = 0; first < size_ && bound > bar; first += RP_WARP) {
+    for (int first = 0; first < size_ && bound > threshold; first += RP_WARP) {
       const int row = first + Team::lane(), end = RP_MIN(first + RP_WARP, size_);
       const bool mine = Team::leads() && row < end;
       const int ahead = first + Team::rank(), turn = first / RP_WARP % Team::WARPS;
@@ -143,7 +144,7 @@ private:
     return fmax(FLOOR * add_ceiling(item), SMALLEST);
   }
   RP_DEVICE Real *vector(int index) const {
-    return vectors_ + index * job_.plan.vector_length;
+    return vectors_ + index * job_.layout.vector_length;
   }
   RP_DEVICE Real *inverse_pivots() const {
     return vector(0);
@@ -163,16 +164,16 @@ private:
 
   // C[row, column], below the diagonal.
   RP_DEVICE Real &at(int row, int column) const {
-    return triangle_[(column * (2 * job_.plan.rows - 3 - column) >> 1) + row - 1];
+    return triangle_[(column * (2 * job_.layout.rows - 3 - column) >> 1) + row - 1];
   }
 
   RP_DEVICE unsigned char *workspace() const {
-    return job_.workspaces + Team::chain() * job_.plan.workspace_bytes;
+    return job_.workspaces + Team::chain() * job_.layout.workspace_bytes;
   }
 
   RP_DEVICE void copy_cached(unsigned char *to, const unsigned char *from) const {
 #pragma unroll 1
-    for (int i = Team::rank(); i < job_.plan.cached_bytes / RP_PACK_BYTES; i += Team::THREADS)
+    for (int i = Team::rank(); i < job_.layout.cached_bytes / RP_PACK_BYTES; i += Team::THREADS)
       reinterpret_cast<Pack<Real> *>(to)[i] = reinterpret_cast<const Pack<Real> *>(from)[i];
     Team::sync();
   }

@@ -12,7 +12,7 @@ public:
 
   RP_DEVICE ProductSet(const rp_device_walk &job, unsigned char * /*shared*/)
       : job_(job), buckets_(reinterpret_cast<int32_t *>(
-                       job.workspaces + Team::chain() * job.plan.workspace_bytes)) {}
+                       job.workspaces + Team::chain() * job.layout.workspace_bytes)) {}
 
   RP_DEVICE void resume(int built, int32_t *set, int /*set_size*/) {
     items_ = set;
@@ -31,8 +31,8 @@ public:
     return slot;
   }
 
-  RP_DEVICE bool try_start_with(int item, double bar) {
-    if (!(job_.odds[item] > bar)) return false;
+  RP_DEVICE bool try_start_with(int item, double threshold) {
+    if (!(job_.odds[item] > threshold)) return false;
     link(size_++, item);
     return true;
   }
@@ -41,7 +41,7 @@ public:
   RP_DEVICE bool try_move(const Proposal<double> &move, Kappa<double> & /*kappa*/) {
     double ratio = move.item < 0 ? 1 : job_.odds[move.item];
     if (move.slot >= 0) ratio /= job_.odds[items_[move.slot]];
-    if (!(ratio > move.bar)) return false;
+    if (!(ratio > move.threshold)) return false;
     if (move.slot >= 0) unlink(move.slot);
     if (move.item >= 0) {
       link(move.slot < 0 ? size_++ : move.slot, move.item);
@@ -62,10 +62,10 @@ private:
   // Fibonacci hashing. A bucket holds the first slot of a list, and -1 ends a list.
   RP_DEVICE int32_t &bucket(int item) const {
     const uint32_t hash = uint32_t(item) * 0x9E3779B9U;
-    return buckets_[uint64_t{hash} * uint32_t(job_.plan.rows) >> 32];
+    return buckets_[uint64_t{hash} * uint32_t(job_.layout.rows) >> 32];
   }
 
-  RP_DEVICE int32_t &next(int slot) const { return buckets_[job_.plan.rows + slot]; }
+  RP_DEVICE int32_t &next(int slot) const { return buckets_[job_.layout.rows + slot]; }
 
   RP_DEVICE void link(int slot, int item) const {
     items_[slot] = item;

@@ -4,7 +4,7 @@
 
 #include <cuda_runtime_api.h>
 
-#include "measure/kernel.h"
+#include "backend/kernel.h"
 #include "repel/repel.h"
 
 RP_BEGIN_C

@@ -1,4 +1,4 @@
-// The loop of chain/moves.h, for a team of threads and either kind of set.
+// The loop of backend/moves.h, for a team of threads and either kind of set.
 #include "walk.h"
 
 #include "factor.cuh"
@@ -12,14 +12,14 @@ template <class Set> class Walk {
 
 public:
   RP_DEVICE Walk(const rp_device_walk &job, unsigned char *shared)
-      : job_(job), chain_(walker().chain), set_(job, shared) {}
+      : job_(job), chain_(held().chain), set_(job, shared) {}
 
   // Runs until the chain's status changes or its time is up. Where it stops changes no result.
   RP_DEVICE void run() {
     if (chain_.status != RP_CHAIN_RUNNING) return;
     const int64_t deadline = clock64() + job_.cycles;
     int32_t *items = job_.items + int64_t{Team::chain()} * job_.rule.capacity;
-    set_.resume(walker().built, items, chain_.size);
+    set_.resume(held().built, items, chain_.size);
     do {
       if (set_.size() < chain_.size || rp_chain_filling(&chain_))
         grow_start();
@@ -33,12 +33,12 @@ public:
     kappa_.flush(chain_);
     int built = set_.suspend(chain_.status == RP_CHAIN_RUNNING, items, chain_.size);
     if (Team::rank() != 0) return;
-    walker().chain = chain_;
-    walker().built = built;
+    held().chain = chain_;
+    held().built = built;
   }
 
 private:
-  RP_DEVICE rp_walker &walker() const { return job_.walkers[Team::chain()]; }
+  RP_DEVICE rp_device_chain &held() const { return job_.chains[Team::chain()]; }
 
   // Takes in the next of the chain's own items, or else tries a random one.
   RP_DEVICE void grow_start() {
@@ -49,9 +49,10 @@ private:
     if (!given) {
       uint64_t block = rp_block(RP_STREAM_MOVES, chain_.position);
       move = rp_fill_move(&job_.rule, &chain_, rp_device_philox(job_.rule.seed, chain_.id, block));
-      move.bar *= set_.add_ceiling(move.item);
+      move.threshold *= set_.add_ceiling(move.item);
     }
-    bool taken = (given || set_.find(move.item) < 0) && set_.try_start_with(move.item, move.bar);
+    bool taken =
+        (given || set_.find(move.item) < 0) && set_.try_start_with(move.item, move.threshold);
     if (given) return;
     chain_.size = set_.size();
     rp_fill_record(&job_.rule, &chain_, taken);
@@ -94,7 +95,7 @@ private:
       int32_t item = set_.members()[i];
       if (job_.draw_items) job_.draw_items[index * job_.rule.capacity + i] = item;
       if (tally.item_counts)
-        atomicAdd(tally.item_counts + int64_t{walker().group} * job_.rule.n + item, 1U);
+        atomicAdd(tally.item_counts + int64_t{held().group} * job_.rule.n + item, 1U);
     }
     rp_next_draw(&chain_, job_.draws, job_.thin);
   }
@@ -140,10 +141,10 @@ template <int threads> Kernel factor_kernel(repel_precision precision) {
   return walk<Factor<double, BlockTeam<threads>>, threads>;
 }
 
-Kernel kernel_for(const rp_walk_plan &plan) {
-  if (plan.tier == RP_TIER_THREAD) return walk<ProductSet, RP_THREAD_TIER_THREADS>;
-  if (plan.tier == RP_TIER_WARP) return factor_kernel<RP_WARP_TIER_THREADS>(plan.precision);
-  return factor_kernel<RP_BLOCK_TIER_THREADS>(plan.precision);
+Kernel kernel_for(const rp_walk_layout &layout) {
+  if (layout.tier == RP_TIER_THREAD) return walk<ProductSet, RP_THREAD_TIER_THREADS>;
+  if (layout.tier == RP_TIER_WARP) return factor_kernel<RP_WARP_TIER_THREADS>(layout.precision);
+  return factor_kernel<RP_BLOCK_TIER_THREADS>(layout.precision);
 }
 
 } // namespace
@@ -154,20 +155,20 @@ int rp_oldest_architecture(void) {
 }
 
 cudaError_t rp_launch_walk(const rp_device_walk *job, cudaStream_t stream) {
-  const rp_walk_plan &plan = job->plan;
-  unsigned blocks = (job->count + plan.chains_per_block - 1) / plan.chains_per_block;
-  return rp_launch(kernel_for(plan), blocks, plan.threads, plan.board_bytes + plan.cached_bytes,
-                   stream, *job);
+  const rp_walk_layout &layout = job->layout;
+  unsigned blocks = (job->count + layout.chains_per_block - 1) / layout.chains_per_block;
+  return rp_launch(kernel_for(layout), blocks, layout.threads,
+                   layout.board_bytes + layout.cached_bytes, stream, *job);
 }
 
-cudaError_t rp_walk_residents(const rp_walk_plan *plan, int *chains) {
-  const auto *kernel = reinterpret_cast<const void *>(kernel_for(*plan));
-  size_t shared_bytes = plan->board_bytes + plan->cached_bytes;
+cudaError_t rp_walk_residents(const rp_walk_layout *layout, int *chains) {
+  const auto *kernel = reinterpret_cast<const void *>(kernel_for(*layout));
+  size_t shared_bytes = layout->board_bytes + layout->cached_bytes;
   int blocks = 0;
   cudaError_t result = rp_allow_shared(kernel, shared_bytes);
   if (result == cudaSuccess)
-    result =
-        cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks, kernel, plan->threads, shared_bytes);
-  *chains = RP_MAX(blocks, 1) * plan->chains_per_block;
+    result = cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks, kernel, layout->threads,
+                                                           shared_bytes);
+  *chains = RP_MAX(blocks, 1) * layout->chains_per_block;
   return result;
 }

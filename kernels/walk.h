@@ -4,9 +4,9 @@
 
 #include <cuda_runtime_api.h>
 
-#include "chain/moves.h"
-#include "chain/tally.h"
-#include "measure/kernel.h"
+#include "backend/kernel.h"
+#include "backend/moves.h"
+#include "backend/tally.h"
 
 RP_BEGIN_C
 
@@ -41,7 +41,7 @@ enum { RP_FACTOR_VECTORS = 4 };
 
 /* Where a chain's state lives. Its workspace in global memory is the vectors, then the triangle.
  * Shared memory holds the board, then as many leading bytes of the workspace as are `cached`. */
-typedef struct rp_walk_plan {
+typedef struct rp_walk_layout {
   rp_tier tier;
   repel_precision precision;
   int32_t threads, chains_per_block;
@@ -49,14 +49,14 @@ typedef struct rp_walk_plan {
   int32_t vector_length; /* `rows`, rounded up to whole packs */
   int64_t vector_bytes, workspace_bytes;
   int32_t board_bytes, cached_bytes;
-} rp_walk_plan;
+} rp_walk_layout;
 
 /* A chain on the device. */
-typedef struct rp_walker {
+typedef struct rp_device_chain {
   rp_chain chain;
   int32_t group; /* in the tally */
   int32_t built; /* how many items its workspace accounts for; 0 at first */
-} rp_walker;
+} rp_device_chain;
 
 /* One launch. All pointers are to device memory, and the fields are as in rp_batch. */
 typedef struct rp_device_walk {
@@ -64,10 +64,10 @@ typedef struct rp_device_walk {
   double log_scale; /* of rule.scale */
   rp_device_kernel kernel;
   const double *odds;
-  rp_walk_plan plan;
+  rp_walk_layout layout;
   int64_t cycles; /* a chain stops for this launch once it has run for so long */
   int32_t count;
-  rp_walker *walkers;
+  rp_device_chain *chains;
   int32_t *items;
   unsigned char *workspaces; /* RP_TIER_THREAD needs every bit set at first */
   int32_t draws;
@@ -83,8 +83,8 @@ int rp_oldest_architecture(void);
 
 cudaError_t rp_launch_walk(const rp_device_walk *job, cudaStream_t stream);
 
-/* How many chains of that plan one multiprocessor of the current device runs at once. */
-cudaError_t rp_walk_residents(const rp_walk_plan *plan, int *chains);
+/* How many chains of that layout one multiprocessor of the current device runs at once. */
+cudaError_t rp_walk_residents(const rp_walk_layout *layout, int *chains);
 
 RP_END_C
 #endif

@@ -8,7 +8,7 @@
 // A move that needs its ratio: `slot` leaves and `item` enters, and -1 stands for none.
 template <class Real> struct Proposal {
   int slot, item;
-  Real bar;
+  Real threshold;
 
   RP_DEVICE rp_move_kind kind() const {
     if (slot < 0) return item < 0 ? RP_MOVE_PAUSE : RP_MOVE_ADD;
@@ -59,7 +59,7 @@ public:
     cursor_ = stop;
     if (chain.pending == 0 || stop == Team::LANES) return false;
     move = {Team::from_lane(move_.slot, stop), Team::from_lane(move_.item, stop),
-            Team::from_lane(move_.bar, stop)};
+            Team::from_lane(move_.threshold, stop)};
     return true;
   }
 
@@ -88,13 +88,13 @@ private:
         rp_propose(&rule, set.members(), set.size(), candidate_, set.find(candidate_), high_);
     const bool leaves = move.kind == RP_MOVE_DELETE || move.kind == RP_MOVE_SWAP;
     const bool enters = move.kind == RP_MOVE_ADD || move.kind == RP_MOVE_SWAP;
-    move_ = {leaves ? move.slot : -1, enters ? move.item : -1, Real(move.bar)};
+    move_ = {leaves ? move.slot : -1, enters ? move.item : -1, Real(move.threshold)};
     rp_chain effect{};
     rp_record(&effect, move.kind, false);
     steps_ = Team::ballot(effect.pending != 0);
     proposals_ = Team::ballot(effect.proposals != 0);
-    serious_ =
-        Team::ballot(leaves || (enters && ceiling_ > move_.bar) || move.kind == RP_MOVE_PAUSE);
+    serious_ = Team::ballot(leaves || (enters && ceiling_ > move_.threshold) ||
+                            move.kind == RP_MOVE_PAUSE);
     stale_ = false;
   }
 

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "chain/proposal.h"
+#include "cpu/backend.h"
 
 /* Past these, an acceptance probability errs by more than about 1e-4. */
 static const double KAPPA_LIMIT_DOUBLE = 1e11, KAPPA_LIMIT_SINGLE = 1000;

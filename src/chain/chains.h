@@ -3,7 +3,7 @@
 #ifndef REPEL_CHAIN_CHAINS_H
 #define REPEL_CHAIN_CHAINS_H
 
-#include "chain/backend.h"
+#include "backend/backend.h"
 #include "measure/measure.h"
 
 RP_BEGIN_C

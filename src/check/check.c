@@ -17,11 +17,6 @@ enum {
   MIN_REFERENCE = 1024
 };
 
-const char *repel_verdict_name(repel_verdict verdict) {
-  static const char *const names[] = {"inconclusive", "pass", "fail"};
-  return (unsigned)verdict < RP_COUNT(names) ? names[verdict] : NULL;
-}
-
 /* Appends to the reason. */
 #define EXPLAIN(result, ...)                                                                       \
   (void)snprintf((result)->reason + strlen((result)->reason),                                      \

@@ -8,7 +8,7 @@
 #include "base/context.h"
 #include "base/memory.h"
 #include "base/set_list.h"
-#include "check/tails.h"
+#include "base/tails.h"
 #include "repel/repel.h"
 
 RP_BEGIN_C

@@ -116,16 +116,17 @@ static repel_status check_standard_input(const cli_args *args, repel_error *erro
     readers += cli_is_input(flag) && cli_given(args, flag) && strcmp(args->text[flag], "-") == 0;
   if (readers > 1)
     return RP_FAIL(error, REPEL_INVALID, "only one file can be '-', the standard input");
-  if (readers > 0 && args->team->size > 1)
+  if (readers > 0 && args->ranks->size > 1)
     return RP_FAIL(error, REPEL_INVALID,
                    "every rank reads the model, so it cannot come from '-': name a file");
   return REPEL_OK;
 }
 
 repel_status cli_args_parse(cli_args *args, const char *program, cli_command command,
-                            const cli_team *team, int count, char *const *words,
+                            const cli_ranks *ranks, int count, char *const *words,
                             repel_error *error) {
-  *args = (cli_args){.program = program, .command = command, .team = team, .size = REPEL_ANY_SIZE};
+  *args =
+      (cli_args){.program = program, .command = command, .ranks = ranks, .size = REPEL_ANY_SIZE};
   repel_model_options_init(&args->model, sizeof args->model);
   repel_run_options_init(&args->run, sizeof args->run);
   for (int at = 0; at < count;) RP_TRY(take_flag(args, count, words, &at, error));

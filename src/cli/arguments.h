@@ -5,7 +5,7 @@
 #include <stdbool.h>
 
 #include "base/error.h"
-#include "cli/team.h"
+#include "cli/ranks.h"
 #include "io/read.h"
 
 typedef enum cli_command {
@@ -80,7 +80,7 @@ typedef struct cli_source {
 typedef struct cli_args {
   const char *program; /* as typed */
   cli_command command;
-  const cli_team *team;
+  const cli_ranks *ranks;
   const char *text[CLI_FLAGS]; /* each flag's value as typed, "" for a switch, NULL if absent */
 
   cli_source sources[CLI_MAX_MODELS]; /* only sweep takes more than one */
@@ -101,7 +101,7 @@ static inline bool cli_given(const cli_args *args, cli_flag flag) {
 /* Parses the words after the command's name, and refuses flags that do not apply to the command,
  * to the model or to each other. The first source is chosen. */
 repel_status cli_args_parse(cli_args *args, const char *program, cli_command command,
-                            const cli_team *team, int count, char *const *words,
+                            const cli_ranks *ranks, int count, char *const *words,
                             repel_error *error);
 
 /* Makes sources[index] the model to load. */

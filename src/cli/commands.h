@@ -18,7 +18,7 @@ int cli_devices(const cli_args *args);
 repel_status cli_plot_sample(FILE *stream, const cli_model *model, const int32_t *items,
                              int32_t size, uint64_t seed, repel_error *error);
 
-/* The whole program, for one process of the team. */
-int cli_main(int count, char *const *words, const cli_team *team);
+/* The whole program, for one process of the ranks. */
+int cli_main(int count, char *const *words, const cli_ranks *ranks);
 
 #endif

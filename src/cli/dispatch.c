@@ -13,7 +13,7 @@ static int (*const commands[CLI_COMMANDS])(const cli_args *) = {
     [CLI_SAMPLE] = cli_sample, [CLI_MARGINALS] = cli_marginals, [CLI_CHECK] = cli_check,
     [CLI_SWEEP] = cli_sweep,   [CLI_BENCH] = cli_bench,         [CLI_DEVICES] = cli_devices};
 
-const cli_team cli_alone = {.size = 1, .resolve = repel_resolve, .stream = repel_stream};
+const cli_ranks cli_alone = {.size = 1, .resolve = repel_resolve, .stream = repel_stream};
 
 static bool has_word(int count, char *const *words, const char *word) {
   for (int i = 0; i < count; i++)
@@ -55,28 +55,28 @@ static repel_status check_outputs(const cli_args *args, repel_error *error) {
   return REPEL_OK;
 }
 
-static int run_command(const char *program, int count, char *const *words, const cli_team *team) {
+static int run_command(const char *program, int count, char *const *words, const cli_ranks *ranks) {
   repel_error error;
   cli_command command = CLI_SAMPLE;
   repel_status status = find_command(words[0], &command, &error);
   if (status == REPEL_OK && command != CLI_SAMPLE && command != CLI_SWEEP) {
-    if (team->rank != 0) return CLI_EXIT_DONE;
-    team = &cli_alone;
+    if (ranks->rank != 0) return CLI_EXIT_DONE;
+    ranks = &cli_alone;
   }
   cli_args args;
   if (status == REPEL_OK)
-    status = cli_args_parse(&args, program, command, team, count - 1, words + 1, &error);
-  if (status == REPEL_OK && team->rank == 0) status = check_outputs(&args, &error);
+    status = cli_args_parse(&args, program, command, ranks, count - 1, words + 1, &error);
+  if (status == REPEL_OK && ranks->rank == 0) status = check_outputs(&args, &error);
   if (status != REPEL_OK) return cli_exit_status(status, &error);
-  if (team->place) team->place(&args);
+  if (ranks->place) ranks->place(&args);
   return commands[command](&args);
 }
 
-int cli_main(int count, char *const *words, const cli_team *team) {
+int cli_main(int count, char *const *words, const cli_ranks *ranks) {
   cli_signals_install();
-  cli_console_set_rank(team->rank);
+  cli_console_set_rank(ranks->rank);
   if (count < 2) {
-    if (team->rank != 0) return CLI_EXIT_DONE;
+    if (ranks->rank != 0) return CLI_EXIT_DONE;
     cli_help_overview(stderr);
     return CLI_EXIT_USAGE;
   }
@@ -85,8 +85,8 @@ int cli_main(int count, char *const *words, const cli_team *team) {
   bool version = strcmp(words[0], "--version") == 0;
   bool help = strcmp(words[0], "help") == 0 || has_word(count, words, "--help") ||
               has_word(count, words, "-h");
-  if (!version && !help) return run_command(program, count, words, team);
-  if (team->rank != 0) return CLI_EXIT_DONE;
+  if (!version && !help) return run_command(program, count, words, ranks);
+  if (ranks->rank != 0) return CLI_EXIT_DONE;
   repel_error error;
   if (version) printf("repel %s\n", repel_version());
   return cli_exit_status(version ? cli_flush_stdout(&error) : print_help(count, words, &error),

@@ -37,7 +37,7 @@ void cli_report_print(const cli_args *args, const cli_model *model, const repel_
           report->method_reason, chosen ? ")" : "");
   if (report->method != REPEL_METHOD_EXACT) print_steps(args, report);
   print_backend(report);
-  if (args->team->size > 1) cli_say("ranks    %d", args->team->size);
+  if (args->ranks->size > 1) cli_say("ranks    %d", args->ranks->size);
   cli_say("seed     %" PRIu64, report->seed);
   if (cli_given(args, FLAG_MAX_STEPS) &&
       (args->run.steps != REPEL_STEPS_AUTO || report->method == REPEL_METHOD_EXACT))

@@ -69,7 +69,7 @@ static void put_command(const cli_args *args, const repel_run_options *rest, boo
   }
 
   fputs("  ", stderr);
-  if (args->team->size > 1) fprintf(stderr, "mpirun -n %d ", args->team->size);
+  if (args->ranks->size > 1) fprintf(stderr, "mpirun -n %d ", args->ranks->size);
   put_word(args->program);
   fputs(" sample", stderr);
   for (cli_flag flag = 0; flag < CLI_FLAGS; flag++)

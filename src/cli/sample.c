@@ -67,12 +67,12 @@ static repel_status keep_finished(sample_run *run, repel_error *error) {
 /* Runs with signals held. REPEL_CANCELLED is a signal or a closed pipe. */
 static repel_status draw(sample_run *run, repel_error *error) {
   repel_report resolved = run->report;
-  repel_status status = run->args->team->stream(run->model.measure, &run->options, take_batch, run,
-                                                &run->report, error);
+  repel_status status = run->args->ranks->stream(run->model.measure, &run->options, take_batch, run,
+                                                 &run->report, error);
   memcpy(run->report.method_reason, resolved.method_reason, sizeof resolved.method_reason);
   memcpy(run->report.backend_reason, resolved.backend_reason, sizeof resolved.backend_reason);
   run->report.setup_seconds += resolved.setup_seconds;
-  if (run->args->team->rank != 0) return status;
+  if (run->args->ranks->rank != 0) return status;
   cli_signals_set_deadline(run->may_block);
   if (run->write_status != REPEL_OK) {
     *error = run->write_error;
@@ -109,7 +109,7 @@ static repel_status prepare(sample_run *run, repel_error *error) {
   cli_model_print(&run->model);
   run->options = cli_run_options(args, &run->model);
   run->report.struct_size = sizeof run->report;
-  return args->team->resolve(run->model.measure, &run->options, &run->report, error);
+  return args->ranks->resolve(run->model.measure, &run->options, &run->report, error);
 }
 
 static repel_status write_extras(const sample_run *run, repel_error *error) {
@@ -136,6 +136,6 @@ int cli_sample(const cli_args *args) {
   int exit_status = cli_exit_status(status, &error); /* before a held signal ends the process */
   cli_signals_set_deadline(false);
   cli_signals_release();
-  if (status != REPEL_OK || args->team->rank != 0) return exit_status;
+  if (status != REPEL_OK || args->ranks->rank != 0) return exit_status;
   return cli_exit_status(write_extras(&run, &error), &error);
 }

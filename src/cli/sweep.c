@@ -120,11 +120,11 @@ static repel_status compute(const cli_grid *grid, const cli_args *args, const ch
   return repel_sweep(model->measure, &options, *row, error);
 }
 
-static repel_status receive(const cli_team *team, int32_t rank, repel_sweep_row **row,
+static repel_status receive(const cli_ranks *ranks, int32_t rank, repel_sweep_row **row,
                             repel_error *error) {
   RP_AUTO void *bytes = NULL;
   int64_t count = 0;
-  RP_TRY(team->receive(rank, &bytes, &count, error));
+  RP_TRY(ranks->receive(rank, &bytes, &count, error));
   if (count == (int64_t)sizeof **row) *row = RP_TAKE(bytes);
   return REPEL_OK;
 }
@@ -132,22 +132,22 @@ static repel_status receive(const cli_team *team, int32_t rank, repel_sweep_row 
 /* Ranks take rows in turn, and rank 0 keeps them in order. */
 static repel_status sweep_model(const cli_grid *grid, int32_t index, results *done,
                                 repel_error *error) {
-  const cli_team *team = grid->args->team;
+  const cli_ranks *ranks = grid->args->ranks;
   cli_args args;
   char name[CLI_MAX_MODEL_NAME];
   RP_TRY(cli_grid_model(grid, index, &args, name, error));
   CLI_AUTO_MODEL cli_model model = {0};
   for (int32_t slot = 0; slot < grid->slots; slot++) {
-    int32_t owner = (index * grid->slots + slot) % team->size;
+    int32_t owner = (index * grid->slots + slot) % ranks->size;
     RP_AUTO repel_sweep_row *row = NULL;
-    if (owner == team->rank) {
+    if (owner == ranks->rank) {
       RP_TRY(compute(grid, &args, name, slot, &model, &row, error));
       if (owner > 0)
-        RP_TRY(team->send(row ? (void *)row : "", row ? (int64_t)sizeof *row : 1, error));
-    } else if (team->rank == 0) {
-      RP_TRY(receive(team, owner, &row, error));
+        RP_TRY(ranks->send(row ? (void *)row : "", row ? (int64_t)sizeof *row : 1, error));
+    } else if (ranks->rank == 0) {
+      RP_TRY(receive(ranks, owner, &row, error));
     }
-    if (row && team->rank == 0) RP_TRY(keep(&args, name, RP_TAKE(row), done, error));
+    if (row && ranks->rank == 0) RP_TRY(keep(&args, name, RP_TAKE(row), done, error));
   }
   return REPEL_OK;
 }
@@ -155,7 +155,7 @@ static repel_status sweep_model(const cli_grid *grid, int32_t index, results *do
 static repel_status sweep(const cli_args *args, repel_error *error) {
   CLI_AUTO_GRID cli_grid grid = {0};
   RP_TRY(cli_grid_parse(&grid, args, error));
-  if (args->team->rank == 0) {
+  if (args->ranks->rank == 0) {
     RP_TRY(check_folder(args, error));
     RP_TRY(check_models(&grid, error));
   }

@@ -3,10 +3,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/lock.h"
 #include "base/memory.h"
-#include "cpu/schur.h"
+#include "cpu/backend.h"
+#include "cpu/complements.h"
 #include "cpu/walkers.h"
-#include "measure/model.h"
 
 struct rp_engine {
   rp_target target;
@@ -143,7 +144,7 @@ const rp_backend *rp_cpu_backend(void) {
 
 repel_status rp_schur_complements(const rp_kernel *kernel, const int32_t *members, int32_t size,
                                   const rp_context *context, double *complements) {
-  rp_schur_job job = {rp_view_of(kernel), members, size, complements};
-  return rp_parallel(context, ((int64_t)kernel->n + RP_SCHUR_BAND - 1) / RP_SCHUR_BAND,
-                     RP_PICK(rp_schur, rp_best_isa()), &job);
+  rp_complement_job job = {rp_view_of(kernel), members, size, complements};
+  return rp_parallel(context, ((int64_t)kernel->n + RP_COMPLEMENT_BAND - 1) / RP_COMPLEMENT_BAND,
+                     RP_PICK(rp_complement, rp_best_isa()), &job);
 }

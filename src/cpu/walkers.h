@@ -2,8 +2,8 @@
 #ifndef REPEL_CPU_WALKERS_H
 #define REPEL_CPU_WALKERS_H
 
+#include "backend/backend.h"
 #include "base/parallel.h"
-#include "chain/backend.h"
 #include "cpu/isa.h"
 
 RP_BEGIN_C
@@ -37,21 +37,21 @@ typedef struct rp_store_job {
   void *matrix;
 } rp_store_job;
 
-/* One task for each RP_SCHUR_BAND items: see rp_schur_complements(). */
-enum { RP_SCHUR_BAND = 1024 };
-typedef struct rp_schur_job {
+/* One task for each RP_COMPLEMENT_BAND items: see rp_schur_complements(). */
+enum { RP_COMPLEMENT_BAND = 1024 };
+typedef struct rp_complement_job {
   rp_kernel_view kernel;
   const int32_t *members;
   int32_t size;
   double *complements;
-} rp_schur_job;
+} rp_complement_job;
 
 RP_DECLARE_VARIANTS(repel_status, rp_walk_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_walk_single, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_walk_oracle, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_store_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_store_single, (void *job, rp_worker *worker));
-RP_DECLARE_VARIANTS(repel_status, rp_schur, (void *job, rp_worker *worker));
+RP_DECLARE_VARIANTS(repel_status, rp_complement, (void *job, rp_worker *worker));
 
 /* Records chain c's present set as its draw number chain->draw. `members` has a bit per item. */
 void rp_record_draw(const rp_batch *batch, int32_t c, const rp_chain *chain, const int32_t *items,

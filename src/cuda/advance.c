@@ -15,7 +15,7 @@ enum {
 
 /* A load's arrays lie in one block, in this order. All but the last are mirrored on the host. */
 typedef enum part {
-  WALKERS,
+  CHAINS,
   ITEMS,
   MOMENTS,
   DRAW_SIZES,
@@ -90,13 +90,13 @@ static repel_status share_job(pipeline *pipe, const rp_cuda_engine *engine) {
 static void measure_parts(pipeline *pipe) {
   const rp_batch *batch = pipe->batch;
   int64_t *bytes = pipe->chain_bytes, draws = batch->draws;
-  bytes[WALKERS] = sizeof(rp_walker);
+  bytes[CHAINS] = sizeof(rp_device_chain);
   bytes[ITEMS] = RP_MAX(batch->rule.capacity, 1) * (int64_t)sizeof(int32_t);
   bytes[MOMENTS] = pipe->job.tally.moments ? sizeof(rp_moments) : 0;
   bytes[DRAW_SIZES] = batch->draw_sizes ? draws * (int64_t)sizeof(int32_t) : 0;
   bytes[DRAW_LOG_WEIGHTS] = batch->draw_log_weights ? draws * (int64_t)sizeof(double) : 0;
   bytes[DRAW_ITEMS] = batch->draw_items ? draws * bytes[ITEMS] : 0;
-  bytes[WORKSPACES] = pipe->job.plan.workspace_bytes;
+  bytes[WORKSPACES] = pipe->job.layout.workspace_bytes;
 }
 
 /* The bays together take at most three quarters of the free memory, unless one chain needs more. */
@@ -128,8 +128,8 @@ static repel_status open_pipeline(pipeline *pipe, const rp_cuda_engine *engine,
   on_device.device = engine->device;
   int64_t residents = 0;
   RP_TRY(rp_cuda_open(&pipe->bays[0].session, &on_device));
-  RP_TRY(
-      rp_cuda_plan(engine, pipe->batch->rule.capacity, &pipe->job.plan, &residents, pipe->error));
+  RP_TRY(rp_cuda_layout(engine, pipe->batch->rule.capacity, &pipe->job.layout, &residents,
+                        pipe->error));
   RP_TRY(share_job(pipe, engine));
   RP_TRY(size_loads(pipe, residents));
   for (bay *b = pipe->bays; b < pipe->bays + pipe->bay_count; b++) {
@@ -152,14 +152,14 @@ static void copy_set(int32_t *to, int64_t to_index, const int32_t *from, int64_t
 
 static void gather(pipeline *pipe, bay *b) {
   const rp_batch *batch = pipe->batch;
-  rp_walker *walkers = part_at(pipe, b->host, WALKERS);
+  rp_device_chain *chains = part_at(pipe, b->host, CHAINS);
   rp_moments *moments = part_at(pipe, b->host, MOMENTS);
   for (b->count = 0; b->count < pipe->load && pipe->next < batch->count; pipe->next++) {
     int32_t c = pipe->next, i = b->count;
     if (batch->chains[c].status != RP_CHAIN_RUNNING) continue;
     b->origins[b->count++] = c;
-    walkers[i] = (rp_walker){.chain = batch->chains[c]};
-    if (pipe->job.tally.item_counts) walkers[i].group = c / batch->tally->group_size;
+    chains[i] = (rp_device_chain){.chain = batch->chains[c]};
+    if (pipe->job.tally.item_counts) chains[i].group = c / batch->tally->group_size;
     if (moments) moments[i] = batch->tally->moments[c];
     copy_set(part_at(pipe, b->host, ITEMS), i, batch->items, c, batch->rule.capacity,
              batch->chains[c].size);
@@ -184,12 +184,12 @@ static void scatter_draws(const pipeline *pipe, const bay *b, int32_t i, int32_t
 
 static void scatter(pipeline *pipe, bay *b) {
   rp_batch *batch = pipe->batch;
-  const rp_walker *walkers = part_at(pipe, b->host, WALKERS);
+  const rp_device_chain *chains = part_at(pipe, b->host, CHAINS);
   const rp_moments *moments = part_at(pipe, b->host, MOMENTS);
   for (int32_t i = 0; i < b->count; i++) {
     int32_t c = b->origins[i];
-    scatter_draws(pipe, b, i, walkers[i].chain.draw);
-    batch->chains[c] = walkers[i].chain;
+    scatter_draws(pipe, b, i, chains[i].chain.draw);
+    batch->chains[c] = chains[i].chain;
     if (moments) batch->tally->moments[c] = moments[i];
     copy_set(batch->items, c, part_at(pipe, b->host, ITEMS), i, batch->rule.capacity,
              batch->chains[c].size);
@@ -201,14 +201,14 @@ static void scatter(pipeline *pipe, bay *b) {
 /* Whether any chain needs another launch. */
 static bool review(const pipeline *pipe, bay *b) {
   const rp_batch *batch = pipe->batch;
-  const rp_walker *walkers = part_at(pipe, b->host, WALKERS);
+  const rp_device_chain *chains = part_at(pipe, b->host, CHAINS);
   bool unfinished = false;
   b->progress = b->count;
   for (int32_t i = 0; i < b->count; i++) {
-    if (walkers[i].chain.status != RP_CHAIN_RUNNING) continue;
+    if (chains[i].chain.status != RP_CHAIN_RUNNING) continue;
     const rp_chain *before = &batch->chains[b->origins[i]];
     double end = before->goal + (double)(batch->draws - 1 - before->draw) * batch->thin;
-    double left = end - (walkers[i].chain.step - walkers[i].chain.pending);
+    double left = end - (chains[i].chain.step - chains[i].chain.pending);
     b->progress -= fmin((left + 1) / (end - before->step + 1), 1);
     unfinished = true;
   }
@@ -231,7 +231,7 @@ static repel_status transfer(const pipeline *pipe, bay *b, part first, part end,
 static repel_status launch(const pipeline *pipe, bay *b) {
   rp_device_walk job = pipe->job;
   job.count = b->count;
-  job.walkers = part_at(pipe, b->device, WALKERS);
+  job.chains = part_at(pipe, b->device, CHAINS);
   job.items = part_at(pipe, b->device, ITEMS);
   job.tally.moments = part_at(pipe, b->device, MOMENTS);
   job.draw_sizes = part_at(pipe, b->device, DRAW_SIZES);
@@ -239,15 +239,15 @@ static repel_status launch(const pipeline *pipe, bay *b) {
   job.draw_items = part_at(pipe, b->device, DRAW_ITEMS);
   job.workspaces = part_at(pipe, b->device, WORKSPACES);
   RP_CUDA(pipe->error, rp_launch_walk(&job, b->session.stream));
-  return transfer(pipe, b, WALKERS, ITEMS, cudaMemcpyDeviceToHost);
+  return transfer(pipe, b, CHAINS, ITEMS, cudaMemcpyDeviceToHost);
 }
 
 static repel_status start_load(pipeline *pipe, bay *b) {
   gather(pipe, b);
   b->state = b->count > 0 ? WALKING : EMPTY;
   if (b->state == EMPTY) return REPEL_OK;
-  RP_TRY(transfer(pipe, b, WALKERS, DRAW_SIZES, cudaMemcpyHostToDevice));
-  if (pipe->job.plan.tier == RP_TIER_THREAD)
+  RP_TRY(transfer(pipe, b, CHAINS, DRAW_SIZES, cudaMemcpyHostToDevice));
+  if (pipe->job.layout.tier == RP_TIER_THREAD)
     RP_CUDA(pipe->error,
             cudaMemsetAsync(part_at(pipe, b->device, WORKSPACES), 0xFF,
                             b->count * pipe->chain_bytes[WORKSPACES], b->session.stream));

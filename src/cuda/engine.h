@@ -2,7 +2,7 @@
 #ifndef REPEL_CUDA_ENGINE_H
 #define REPEL_CUDA_ENGINE_H
 
-#include "chain/backend.h"
+#include "backend/backend.h"
 #include "cuda/session.h"
 #include "walk.h"
 
@@ -32,14 +32,14 @@ int32_t rp_cuda_capacity(const rp_engine *engine, int32_t size);
 int64_t rp_cuda_width(const rp_engine *engine, int32_t capacity, const rp_context *context);
 repel_status rp_cuda_advance(rp_engine *engine, rp_batch *batch, const rp_context *context);
 
-/* The plan for factors of up to `items`, pinned ones included, where a block may have `shared`
+/* The layout for factors of up to `items`, pinned ones included, where a block may have `shared`
  * bytes. */
-rp_walk_plan rp_cuda_plan_factor(repel_precision precision, int32_t items, int32_t shared);
+rp_walk_layout rp_cuda_factor_layout(repel_precision precision, int32_t items, int32_t shared);
 
-/* The engine's plan for that capacity, and how many of its chains the device runs at once. The
+/* The engine's layout for that capacity, and how many of its chains the device runs at once. The
  * device must be the current one. REPEL_UNSUPPORTED past the largest capacity. */
-repel_status rp_cuda_plan(const rp_cuda_engine *engine, int32_t capacity, rp_walk_plan *plan,
-                          int64_t *residents, repel_error *error);
+repel_status rp_cuda_layout(const rp_cuda_engine *engine, int32_t capacity, rp_walk_layout *layout,
+                            int64_t *residents, repel_error *error);
 
 RP_END_C
 #endif

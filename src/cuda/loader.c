@@ -7,6 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "cuda/loader.h"
 #include "cuda/module.h"
 
 enum { DRIVER_STUB = 34, DRIVER_NO_DEVICE = 100 }; /* CUresult values */

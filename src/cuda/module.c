@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
+#include "backend/spectral_backend.h"
 #include "cuda/engine.h"
-#include "exact/spectral_backend.h"
 
 #ifndef RP_CUDA_NAME
 #define RP_CUDA_NAME "cuda"

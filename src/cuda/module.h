@@ -2,7 +2,7 @@
 #ifndef REPEL_CUDA_MODULE_H
 #define REPEL_CUDA_MODULE_H
 
-#include "chain/backend.h"
+#include "backend/backend.h"
 
 RP_BEGIN_C
 

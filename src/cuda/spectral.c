@@ -1,8 +1,8 @@
 /* The spectral reference on the device: cuSOLVER and cuBLAS decompose, and a kernel projects. */
+#include "backend/spectral_backend.h"
 #include "base/memory.h"
 #include "cuda/session.h"
-#include "exact/spectral_backend.h"
-#include "projection.h"
+#include "exact_draw.h"
 
 static const double LAUNCH_SECONDS = 0.1;
 static const double MEMORY_SHARE = 0.8; /* of what is free, that workspaces may take */
@@ -126,8 +126,8 @@ static repel_status open_projector(const rp_projection *projection, const rp_con
 }
 
 /* As many blocks as are resident at once, so that a launch takes one block's time. */
-static repel_status plan(rp_cuda_session *session, const rp_selections *selections,
-                         rp_projection_job *job, rp_projection_shape *shape, int *blocks) {
+static repel_status lay_out(rp_cuda_session *session, const rp_selections *selections,
+                            rp_projection_job *job, rp_projection_shape *shape, int *blocks) {
   int64_t largest = 0;
   for (int64_t i = 0; i < selections->count; i++)
     largest = RP_MAX(largest, selections->offsets[i + 1] - selections->offsets[i]);
@@ -177,7 +177,7 @@ static repel_status project(rp_projector *projector, const rp_selections *select
   RP_TRY(rp_cuda_alloc(&session, total, sizeof *items, &job.items));
   rp_projection_shape shape;
   int blocks = 0;
-  RP_TRY(plan(&session, selections, &job, &shape, &blocks));
+  RP_TRY(lay_out(&session, selections, &job, &shape, &blocks));
   RP_TRY(launch_until_done(&session, &job, &shape, blocks, context));
   return rp_cuda_download(&session, items, job.items, total, sizeof *items);
 }

@@ -1,4 +1,4 @@
-/* Diagnostics of running chains, on the features of chain/tally.h. */
+/* Diagnostics of running chains, on the features of backend/tally.h. */
 #ifndef REPEL_DIAGNOSE_DRAWS_H
 #define REPEL_DIAGNOSE_DRAWS_H
 

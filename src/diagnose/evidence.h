@@ -25,24 +25,24 @@ typedef struct rp_snapshot {
 } rp_snapshot;
 
 /* Chains from dispersed starts, in at most 16 groups, and their snapshots. Starts as all zeros. */
-typedef struct rp_survey {
+typedef struct rp_study {
   rp_cohort cohort;
   rp_chains chains;
   uint16_t *start_groups; /* for each item, a bit for each group whose start holds it */
   rp_history history;
   int32_t count;
   rp_snapshot snapshots[RP_MAX_CHECKPOINTS];
-} rp_survey;
+} rp_study;
 
-repel_status rp_survey_open(rp_survey *survey, const rp_cohort *cohort, const rp_context *context);
-void rp_survey_free(rp_survey *survey);
+repel_status rp_study_open(rp_study *study, const rp_cohort *cohort, const rp_context *context);
+void rp_study_free(rp_study *study);
 
-#define RP_AUTO_SURVEY __attribute__((cleanup(rp_survey_free)))
+#define RP_AUTO_STUDY __attribute__((cleanup(rp_study_free)))
 
 /* Advances the chains to `step` and adds a snapshot, whose size and log-weight are means of up to
  * `draws` draws spread over those steps. */
-repel_status rp_survey_advance(rp_survey *survey, int64_t step, int32_t draws,
-                               const rp_context *context);
+repel_status rp_study_advance(rp_study *study, int64_t step, int32_t draws,
+                              const rp_context *context);
 
 typedef enum rp_symptom_kind {
   RP_GROUPS_DIFFER, /* nested R-hat, against its null distribution */
@@ -66,18 +66,16 @@ typedef struct rp_evidence {
 } rp_evidence;
 
 /* One symptom in one snapshot. The last snapshot stands for the limit. */
-rp_evidence rp_survey_evidence(const rp_survey *survey, int32_t snapshot,
-                               const rp_symptom *symptom);
+rp_evidence rp_study_evidence(const rp_study *study, int32_t snapshot, const rp_symptom *symptom);
 
 /* Chains that have hardly moved show no symptom. True if by this snapshot they have moved enough
  * for symptoms to show, or have tried every move several times. */
-bool rp_survey_has_explored(const rp_survey *survey, int32_t snapshot);
+bool rp_study_has_explored(const rp_study *study, int32_t snapshot);
 
 /* If no swap, add or delete leads away from a set, a strongly Rayleigh measure has no other. Adds
  * and deletes alone prove no such thing. So where add-delete chains have hardly moved, this runs
  * chains that can swap from the same starts, and says whether they get further. */
-repel_status rp_survey_is_trapped(const rp_survey *survey, const rp_context *context,
-                                  bool *trapped);
+repel_status rp_study_is_trapped(const rp_study *study, const rp_context *context, bool *trapped);
 
 /* The steps in which a chain at the typical size proposes each of its moves about once. */
 double rp_steps_per_round(const rp_chains *chains, repel_method method);

@@ -32,11 +32,11 @@ int64_t rp_default_max_steps(const rp_chains *chains) {
 }
 
 /* The last snapshot with the symptom, or -1. A lone score that barely counts is a false alarm. */
-static int32_t last_seen(const rp_survey *survey, const rp_symptom *symptom) {
-  for (int32_t s = survey->count - 1; s >= 0; s--) {
-    double score = rp_survey_evidence(survey, s, symptom).score;
+static int32_t last_seen(const rp_study *study, const rp_symptom *symptom) {
+  for (int32_t s = study->count - 1; s >= 0; s--) {
+    double score = rp_study_evidence(study, s, symptom).score;
     if (score > SIGNIFICANT && (s == 0 || score > 1.5 * SIGNIFICANT ||
-                                rp_survey_evidence(survey, s - 1, symptom).score > SIGNIFICANT))
+                                rp_study_evidence(study, s - 1, symptom).score > SIGNIFICANT))
       return s;
   }
   return -1;
@@ -45,29 +45,29 @@ static int32_t last_seen(const rp_survey *survey, const rp_symptom *symptom) {
 /* An item's correlation over half the steps shows while chains times its square is above a deviance
  * of about 20. Where it no longer shows, that bounds its time constant. Its own size is no guide,
  * being the largest of many noisy ones. */
-static double outlast_item(const rp_survey *survey, int32_t seen) {
-  double time_constants = fmax(log(survey->chains.batch.count / 20.0), 1);
-  return (double)survey->snapshots[seen].step * ITEM_TIME_CONSTANTS / time_constants;
+static double outlast_item(const rp_study *study, int32_t seen) {
+  double time_constants = fmax(log(study->chains.batch.count / 20.0), 1);
+  return (double)study->snapshots[seen].step * ITEM_TIME_CONSTANTS / time_constants;
 }
 
 /* The step at which the symptom, last seen in snapshot `seen`, falls to the target. */
-static double extrapolate(const rp_survey *survey, const rp_symptom *symptom, int32_t seen) {
-  if (symptom->kind == RP_PERSISTS) return outlast_item(survey, seen);
-  double step = (double)survey->snapshots[seen].step;
-  double effect = fmax(rp_survey_evidence(survey, seen, symptom).effect, TARGET_EFFECT);
+static double extrapolate(const rp_study *study, const rp_symptom *symptom, int32_t seen) {
+  if (symptom->kind == RP_PERSISTS) return outlast_item(study, seen);
+  double step = (double)study->snapshots[seen].step;
+  double effect = fmax(rp_study_evidence(study, seen, symptom).effect, TARGET_EFFECT);
   /* An effect that never was much larger took at most this long to fade. */
-  double time_constant = (double)rp_next_checkpoint(survey->snapshots[seen].step);
+  double time_constant = (double)rp_next_checkpoint(study->snapshots[seen].step);
   for (int32_t s = seen - 1; s >= 0; s--) {
-    double decay = rp_survey_evidence(survey, s, symptom).effect / effect;
+    double decay = rp_study_evidence(study, s, symptom).effect / effect;
     if (decay < FITTED_DECAY) continue;
-    time_constant = (step - (double)survey->snapshots[s].step) / log(decay);
+    time_constant = (step - (double)study->snapshots[s].step) / log(decay);
     break;
   }
   /* A mean understates stragglers: a single sample in an all but impossible set is a fault. */
-  double variance = survey->snapshots[seen].variance[RP_LOG_WEIGHT];
+  double variance = study->snapshots[seen].variance[RP_LOG_WEIGHT];
   bool stragglers =
       symptom->quantity == RP_LOG_WEIGHT &&
-      variance > STRAGGLING * survey->snapshots[survey->count - 1].variance[RP_LOG_WEIGHT];
+      variance > STRAGGLING * study->snapshots[study->count - 1].variance[RP_LOG_WEIGHT];
   double target = stragglers ? TARGET_EFFECT * TARGET_EFFECT : TARGET_EFFECT;
   return MARGIN * (step + time_constant * log(effect / target));
 }
@@ -79,23 +79,23 @@ typedef struct outlook {
 } outlook;
 
 /* Samples need `least` steps, whatever the symptoms. */
-static outlook assess(const rp_survey *survey, double least) {
+static outlook assess(const rp_study *study, double least) {
   int32_t explored = 0;
-  while (explored < survey->count && !rp_survey_has_explored(survey, explored)) explored++;
-  if (explored == survey->count) return (outlook){false, 0, "they have hardly moved"};
+  while (explored < study->count && !rp_study_has_explored(study, explored)) explored++;
+  if (explored == study->count) return (outlook){false, 0, "they have hardly moved"};
 
-  outlook result = {false, fmax((double)survey->snapshots[explored].step, least),
+  outlook result = {false, fmax((double)study->snapshots[explored].step, least),
                     "they have only begun to move"};
-  int64_t quiet_from = survey->snapshots[explored].step;
+  int64_t quiet_from = study->snapshots[explored].step;
   for (const rp_symptom *symptom = rp_symptoms; symptom < rp_symptoms + RP_SYMPTOMS; symptom++) {
-    int32_t seen = last_seen(survey, symptom);
+    int32_t seen = last_seen(study, symptom);
     if (seen < 0) continue;
-    result.steps = fmax(result.steps, extrapolate(survey, symptom, seen));
-    if (survey->snapshots[seen].step <= quiet_from) continue;
-    quiet_from = survey->snapshots[seen].step;
+    result.steps = fmax(result.steps, extrapolate(study, symptom, seen));
+    if (study->snapshots[seen].step <= quiet_from) continue;
+    quiet_from = study->snapshots[seen].step;
     result.cause = symptom->description;
   }
-  double now = (double)survey->snapshots[survey->count - 1].step;
+  double now = (double)study->snapshots[study->count - 1].step;
   result.settled = now >= QUIET_RATIO * (double)quiet_from && now >= result.steps / QUIET_RATIO;
   return result;
 }
@@ -135,15 +135,15 @@ static repel_status give_up(repel_method method, int64_t max_steps, const char *
 }
 
 /* Runs the pilots until they have settled or have reached `max_steps`. */
-static repel_status run_pilots(rp_survey *survey, double least, int64_t max_steps,
+static repel_status run_pilots(rp_study *study, double least, int64_t max_steps,
                                const rp_context *context, outlook *result) {
   /* Looking costs about as much as a proposal for each item in the set. */
-  int64_t step = 0, first = rp_next_checkpoint(survey->chains.typical_size);
+  int64_t step = 0, first = rp_next_checkpoint(study->chains.typical_size);
   for (int64_t previous = 0;;) {
     rp_context part = rp_checkpoint_context(context, previous, step, max_steps);
     RP_TRY(rp_context_tick(&part, 0));
-    RP_TRY(rp_survey_advance(survey, step, DRAWS_PER_SNAPSHOT, &part));
-    *result = assess(survey, least);
+    RP_TRY(rp_study_advance(study, step, DRAWS_PER_SNAPSHOT, &part));
+    *result = assess(study, least);
     if (result->settled || step == max_steps) return REPEL_OK;
     previous = step;
     step = RP_MIN(RP_MAX(rp_next_checkpoint(step), first), max_steps);
@@ -158,25 +158,25 @@ repel_status rp_pilot_steps(const repel_measure *measure, repel_method method,
   RP_TRY(rp_measure_typical_size(measure, context, &typical_size));
   rp_cohort cohort = rp_pilot_cohort(measure, method, precision);
   cohort.group_size = pilot_count(typical_size) / cohort.groups;
-  RP_AUTO_SURVEY rp_survey survey = {0};
-  RP_TRY(rp_survey_open(&survey, &cohort, context));
-  if (max_steps == 0) max_steps = rp_default_max_steps(&survey.chains);
+  RP_AUTO_STUDY rp_study study = {0};
+  RP_TRY(rp_study_open(&study, &cohort, context));
+  if (max_steps == 0) max_steps = rp_default_max_steps(&study.chains);
 
   RP_AUTO double *marginals = RP_NEW(double, measure->model->n);
   if (!marginals) return RP_OUT_OF_MEMORY(context->error, "rough marginals");
-  RP_TRY(rp_expected_marginals(&survey.chains, context, marginals));
-  double least = steps_to_meet_items(&survey.chains, marginals);
+  RP_TRY(rp_expected_marginals(&study.chains, context, marginals));
+  double least = steps_to_meet_items(&study.chains, marginals);
   if (least > QUIET_RATIO * (double)max_steps)
     return give_up(method, max_steps, "they propose some likely items too rarely", context->error);
 
   outlook result;
-  RP_TRY(run_pilots(&survey, least, max_steps, &stage, &result));
+  RP_TRY(run_pilots(&study, least, max_steps, &stage, &result));
   if (!result.settled) return give_up(method, max_steps, result.cause, context->error);
   bool trapped = false;
-  RP_TRY(rp_survey_is_trapped(&survey, &stage, &trapped));
+  RP_TRY(rp_study_is_trapped(&study, &stage, &trapped));
   if (trapped) return give_up(method, max_steps, "only swaps can move them", context->error);
-  RP_TRY(rp_raise_marginals(&survey.chains, marginals, context->error));
-  double needed = fmax(result.steps, steps_to_meet_items(&survey.chains, marginals));
+  RP_TRY(rp_raise_marginals(&study.chains, marginals, context->error));
+  double needed = fmax(result.steps, steps_to_meet_items(&study.chains, marginals));
   if (needed > (double)max_steps)
     return give_up(method, max_steps, "they are near the limit, but many samples would show a bias",
                    context->error);

@@ -3,8 +3,8 @@
 #ifndef REPEL_DIAGNOSE_PSRF_H
 #define REPEL_DIAGNOSE_PSRF_H
 
+#include "backend/tally.h"
 #include "base/error.h"
-#include "chain/tally.h"
 
 RP_BEGIN_C
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "check/tails.h"
+#include "base/tails.h"
 #include "diagnose/ess.h"
 #include "diagnose/scores.h"
 

@@ -1,9 +1,9 @@
 #include "exact/basis.h"
 
 #include "base/lapack.h"
+#include "base/lock.h"
 #include "base/memory.h"
 #include "base/parallel.h"
-#include "measure/model.h"
 
 enum { TILE = 32, LINE = 8 };
 

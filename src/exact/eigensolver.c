@@ -1,8 +1,9 @@
 #include "exact/eigensolver.h"
 
+#include "backend/backend.h"
 #include "base/lapack.h"
 #include "base/memory.h"
-#include "chain/backend.h"
+#include "cuda/loader.h"
 
 enum { LARGEST_ORDER = 32766 };         /* dsyevd counts 1 + 6 n + 2 n^2 doubles in an int */
 static const double SURE_BYTES = 32e6;  /* not worth reading the system's limits for */

@@ -4,7 +4,7 @@
 
 #include <float.h>
 
-#include "exact/spectral_backend.h"
+#include "backend/spectral_backend.h"
 
 RP_BEGIN_C
 

@@ -3,9 +3,10 @@
 #ifndef REPEL_EXACT_MIXTURE_H
 #define REPEL_EXACT_MIXTURE_H
 
+#include "base/lock.h"
 #include "exact/basis.h"
 #include "exact/conditional.h"
-#include "measure/model.h"
+#include "exact/law.h"
 
 RP_BEGIN_C
 

@@ -1,7 +1,7 @@
 /* Draws from a mixture. The host always selects the eigenvectors; either back end projects. */
 #include "base/memory.h"
 #include "base/parallel.h"
-#include "cpu/simd/projection.h"
+#include "cpu/project.h"
 #include "exact/mixture.h"
 
 static const double TASK_SECONDS = 2e-4; /* far above the cost of waking a thread for it */

@@ -4,8 +4,8 @@
 
 #include <stdbool.h>
 
+#include "backend/kernel.h"
 #include "base/context.h"
-#include "measure/kernel.h"
 
 RP_BEGIN_C
 

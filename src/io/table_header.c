@@ -2,12 +2,12 @@
 
 #include "base/memory.h"
 
-typedef struct survey {
+typedef struct opening {
   rp_input *input;
   const rp_preview *preview;
   rp_shape shape;
   const bool *numeric; /* for each column */
-} survey;
+} opening;
 
 static bool has_value(const rp_record *record) {
   return rp_record_tally(record, RP_CELL_NUMBER) + rp_record_tally(record, RP_CELL_BOOLEAN) > 0;
@@ -52,7 +52,7 @@ typedef struct census {
   int64_t columns, values, words, missing;
 } census;
 
-static census take_census(const survey *table, const rp_record *record, int64_t shift) {
+static census take_census(const opening *table, const rp_record *record, int64_t shift) {
   census found = {0};
   for (int64_t j = shift; j < table->preview->width; j++) {
     if (!table->numeric[j]) continue;
@@ -65,14 +65,14 @@ static census take_census(const survey *table, const rp_record *record, int64_t 
   return found;
 }
 
-static bool is_data(const survey *table, const rp_record *record) {
+static bool is_data(const opening *table, const rp_record *record) {
   if (!rp_record_fits(record, table->preview->width)) return false;
   census found = take_census(table, record, 0);
   return found.values > 0 && found.values == found.columns;
 }
 
 /* R leaves out the name of the column of row names, which are text, quoted, or a count. */
-static bool is_short_header(const survey *table, int at) {
+static bool is_short_header(const opening *table, int at) {
   const rp_preview *preview = table->preview;
   if (preview->records[at].count != preview->width - 1 || at + 1 == preview->count) return false;
   const rp_cell *below = preview->records[at + 1].cells;
@@ -80,7 +80,7 @@ static bool is_short_header(const survey *table, int at) {
 }
 
 /* How many columns a record of words names, or 0 if it is no such header. */
-static int64_t named_columns(const survey *table, int at) {
+static int64_t named_columns(const opening *table, int at) {
   const rp_record *record = &table->preview->records[at];
   bool fits = rp_record_fits(record, table->preview->width);
   if (!fits && !is_short_header(table, at)) return 0;
@@ -91,7 +91,7 @@ static int64_t named_columns(const survey *table, int at) {
 
 /* The fullest header before the data, or -1. Of two as full, the second is taken only across a
  * gap: otherwise it may be a row of bad values, which must not be skipped. */
-static int find_worded_header(const survey *table) {
+static int find_worded_header(const opening *table) {
   const rp_record *records = table->preview->records;
   int best = -1;
   int64_t most = 0;
@@ -103,14 +103,14 @@ static int find_worded_header(const survey *table) {
   return best;
 }
 
-static bool is_title(const survey *table, const rp_record *record) {
+static bool is_title(const opening *table, const rp_record *record) {
   if (has_value(record) || record->cells->kind != RP_CELL_WORD) return false;
   if (!rp_record_fits(record, table->preview->width)) return true;
   return record->filled == 1 && table->numeric[0] && table->preview->width > 1;
 }
 
 /* Whether the last title may be a header, over an unnamed index or unquoted decimal commas. */
-static bool may_lack_names(const survey *table, const rp_record *title) {
+static bool may_lack_names(const opening *table, const rp_record *title) {
   const rp_record *next = title + 1;
   int64_t lacking = table->preview->width - title->count;
   if (title->count < 2 || lacking < 1 || next->line > title->line + 1) return false;
@@ -175,7 +175,7 @@ static bool labels_the_rows(const rp_preview *preview, int at) {
 typedef enum verdict { DATA, DOUBTFUL_DATA, AMBIGUOUS, HEADER } verdict;
 
 /* A first row with no name or number over the first column, which may be an index. */
-static verdict judge_beside_index(const survey *table, int at) {
+static verdict judge_beside_index(const opening *table, int at) {
   const rp_preview *preview = table->preview;
   const rp_record *record = &preview->records[at];
   run names = find_run(record);
@@ -194,7 +194,7 @@ static verdict judge_beside_index(const survey *table, int at) {
 }
 
 /* pandas names columns 0, 1, 2... and writes every float with a point. Years are common names. */
-static verdict judge_numbers(const survey *table, int at) {
+static verdict judge_numbers(const opening *table, int at) {
   const rp_preview *preview = table->preview;
   const rp_record *record = &preview->records[at];
   bool fits = rp_record_fits(record, preview->width);
@@ -222,7 +222,7 @@ static verdict judge_numbers(const survey *table, int at) {
 
 /* ---- Together ---- */
 
-static repel_status find_header(const survey *table, const rp_read_options *options, int *titles,
+static repel_status find_header(const opening *table, const rp_read_options *options, int *titles,
                                 bool *present) {
   rp_header choice = options->header;
   const rp_preview *preview = table->preview;
@@ -281,7 +281,7 @@ repel_status rp_table_find_layout(rp_input *input, rp_shape shape, const rp_read
 
   int titles = 0;
   bool present = false;
-  RP_TRY(find_header(&(survey){input, preview, shape, numeric}, options, &titles, &present));
+  RP_TRY(find_header(&(opening){input, preview, shape, numeric}, options, &titles, &present));
   *layout = (rp_table_layout){present ? &preview->records[titles] : NULL, titles + present};
   rp_preview_note(input, preview, titles, layout->header);
   /* numpy.savetxt() puts the names in a comment. */

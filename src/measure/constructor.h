@@ -2,8 +2,8 @@
 #ifndef REPEL_MEASURE_CONSTRUCTOR_H
 #define REPEL_MEASURE_CONSTRUCTOR_H
 
+#include "linalg/validate.h"
 #include "measure/measure.h"
-#include "measure/validate.h"
 
 /* Clears the caller's pointer, so that it is NULL after any failure. */
 static inline repel_status rp_measure_begin(repel_measure **measure, repel_error *error) {

@@ -1,7 +1,9 @@
 #include "measure/measure.h"
 
 #include "base/memory.h"
-#include "measure/single.h"
+#include "cpu/backend.h"
+#include "cuda/loader.h"
+#include "linalg/single.h"
 
 struct rp_engine_slot {
   struct rp_engine_slot *next;

@@ -5,37 +5,15 @@
 #ifndef REPEL_MEASURE_MODEL_H
 #define REPEL_MEASURE_MODEL_H
 
-#include <pthread.h>
-
+#include "backend/backend.h"
+#include "base/lock.h"
 #include "base/random.h"
 #include "base/set_list.h"
-#include "chain/backend.h"
+#include "exact/law.h"
 
 RP_BEGIN_C
 
 typedef struct rp_model rp_model;
-typedef struct rp_exact rp_exact;
-
-/* The exact law of a model at one size, or at any. It is the first member of a family's struct. */
-struct rp_exact {
-  const struct rp_exact_methods *methods;
-};
-
-typedef struct rp_exact_methods {
-  void (*destroy)(rp_exact *exact);
-  /* The log of the sum of exp(log_weight) over the sets of that size, or over all. */
-  repel_status (*log_normalizer)(rp_exact *exact, const rp_context *context, double *value);
-  repel_status (*marginals)(rp_exact *exact, const rp_context *context, double *marginals);
-  /* The two items of a pair differ. */
-  repel_status (*pair_marginals)(rp_exact *exact, const rp_context *context, const int32_t *pairs,
-                                 int64_t count, double *marginals);
-  /* n + 1 probabilities, into zeros. Called only where the size is free. */
-  repel_status (*size_law)(rp_exact *exact, const rp_context *context, double *law);
-  /* Appends samples first to first + count - 1, with items in any order. Each depends on the seed
-   * and its number alone. The context's back end is not AUTO. A count of 0 does the set-up. */
-  repel_status (*draw)(rp_exact *exact, const rp_context *context, uint64_t seed, uint64_t first,
-                       int64_t count, rp_set_list *sets);
-} rp_exact_methods;
 
 /* Rough one-core costs, good to a factor of a few, for REPEL_METHOD_AUTO. They must not depend on
  * what happens to be cached, so that one seed always leads to one method. */
@@ -108,21 +86,6 @@ struct rp_model {
 void *rp_model_new(const rp_family *family, size_t bytes, int32_t n);
 rp_model *rp_model_retain(rp_model *model);
 void rp_model_release(rp_model *model); /* accepts NULL */
-
-/* RP_LOCKED(&mutex); holds it until the end of the scope. */
-/* NOLINTBEGIN(bugprone-macro-parentheses): it is a declaration */
-#define RP_LOCKED(mutex)                                                                           \
-  __attribute__((cleanup(rp_unlock_at), unused)) pthread_mutex_t *rp_held = rp_lock(mutex)
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-static inline pthread_mutex_t *rp_lock(pthread_mutex_t *mutex) {
-  pthread_mutex_lock(mutex);
-  return mutex;
-}
-
-static inline void rp_unlock_at(pthread_mutex_t **mutex) {
-  pthread_mutex_unlock(*mutex);
-}
 
 void rp_recursive_mutex_init(pthread_mutex_t *mutex);
 

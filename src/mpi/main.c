@@ -1,4 +1,4 @@
-/* repel-mpi: the command, with the ranks of an MPI job as its team. */
+/* repel-mpi: the command, with the ranks of an MPI job as its ranks. */
 #include <mpi.h>
 #include <omp.h>
 #include <stdio.h>
@@ -53,16 +53,16 @@ static void place(cli_args *args) {
 int main(int count, char **words) {
   int threading = 0;
   MPI_Init_thread(&count, &words, MPI_THREAD_FUNNELED, &threading);
-  const cli_team team = {.rank = ranks_mine(),
-                         .size = ranks_count(),
-                         .send = ranks_send,
-                         .receive = ranks_receive,
-                         .resolve = ranks_resolve,
-                         .stream = stream,
-                         .place = place};
-  int status = cli_main(count, words, team.size > 1 ? &team : &cli_alone);
+  const cli_ranks ranks = {.rank = ranks_mine(),
+                           .size = ranks_count(),
+                           .send = ranks_send,
+                           .receive = ranks_receive,
+                           .resolve = ranks_resolve,
+                           .stream = stream,
+                           .place = place};
+  int status = cli_main(count, words, ranks.size > 1 ? &ranks : &cli_alone);
   fflush(stdout);
-  if (team.size > 1 && (status != CLI_EXIT_DONE || abandoned)) MPI_Abort(MPI_COMM_WORLD, status);
+  if (ranks.size > 1 && (status != CLI_EXIT_DONE || abandoned)) MPI_Abort(MPI_COMM_WORLD, status);
   MPI_Finalize();
   return status;
 }

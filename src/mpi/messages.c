@@ -5,8 +5,8 @@
 
 #include "base/context.h"
 #include "base/memory.h"
+#include "cli/ranks.h"
 #include "cli/signals.h"
-#include "cli/team.h"
 
 /* A message is its length, and then pieces that an int can count and a short spin can move. */
 enum { TAG_LENGTH, TAG_PIECE, PIECE = 1 << 22 };

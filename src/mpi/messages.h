@@ -9,7 +9,7 @@
 int32_t ranks_mine(void);
 int32_t ranks_count(void);
 
-/* As `send` and `receive` of a cli_team. Sending waits for rank 0, so messages never pile up. */
+/* As `send` and `receive` of a cli_ranks. Sending waits for rank 0, so messages never pile up. */
 repel_status ranks_send(const void *bytes, int64_t count, repel_error *error);
 repel_status ranks_receive(int32_t rank, void **bytes, int64_t *count, repel_error *error);
 

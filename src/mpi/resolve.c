@@ -1,7 +1,7 @@
 #include "mpi/resolve.h"
 
 #include "base/memory.h"
-#include "exact/share.h"
+#include "family/dpp/share.h"
 #include "mpi/messages.h"
 
 /* The options that repel_resolve() settles, and the length of the decomposition that follows. */

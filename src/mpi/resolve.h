@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 
-/* As `resolve` of a cli_team. */
+/* As `resolve` of a cli_ranks. */
 repel_status ranks_resolve(const repel_measure *measure, repel_run_options *options,
                            repel_report *report, repel_error *error);
 

@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 
-/* As `stream` of a cli_team: rank 0's sink gets the sets that one process would draw, in order. */
+/* As `stream` of a cli_ranks: rank 0's sink gets the sets that one process would draw, in order. */
 repel_status ranks_stream(const repel_measure *measure, const repel_run_options *options,
                           repel_sink sink, void *user, repel_report *report, repel_error *error);
 

@@ -7,12 +7,12 @@
 
 #include "base/memory.h"
 #include "base/seed.h"
-#include "chain/plan.h"
 #include "diagnose/draws.h"
 #include "diagnose/likely_items.h"
 #include "diagnose/psrf.h"
 #include "diagnose/scores.h"
 #include "diagnose/steps.h"
+#include "run/plan.h"
 #include "sweep/columns.h"
 #include "sweep/distances.h"
 #include "sweep/ten_chains.h"

@@ -41,7 +41,7 @@ static int32_t choices_of(const rp_rule *rule, int32_t size) {
 }
 
 /* Adds to row[to] the probability of each move from a state, by putting every choice to the rules
- * that the chains themselves run. With u at one half, a move's bar gives Hastings' factor. */
+ * that the chains themselves run. With u at one half, a move's threshold gives Hastings' factor. */
 static void add_moves(const rp_rule *rule, const double *log_weights, unsigned from, double *row) {
   int32_t items[RP_MAX_ENUMERATED], size = items_of(from, items), choices = choices_of(rule, size);
   int32_t candidates = rule->n - (rule->method == REPEL_METHOD_EXCHANGE ? size : 0);
@@ -56,7 +56,7 @@ static void add_moves(const rp_rule *rule, const double *log_weights, unsigned f
       if (move.kind == RP_MOVE_DELETE || move.kind == RP_MOVE_SWAP) to ^= 1u << items[move.slot];
       if (to == from) continue;
       double ratio = exp(log_weights[to] - log_weights[from]);
-      row[to] += chance / choices * fmin(0.5 * ratio / move.bar, 1);
+      row[to] += chance / choices * fmin(0.5 * ratio / move.threshold, 1);
     }
   }
 }

@@ -5,7 +5,7 @@
 #include "base/alias.h"
 #include "base/lapack.h"
 #include "base/set_list.h"
-#include "measure/ensemble.h"
+#include "family/dpp/ensemble.h"
 #include "measure/measure.h"
 #include "probe.h"
 #include "support/support.hpp"

@@ -1,6 +1,6 @@
 #include "probe.h"
 
-#include "cpu/simd/draws.h"
+#include "cpu/simd/blocks.h"
 #include "cpu/simd/factor.h"
 
 static real ratio_of(factor *f, rp_move move, real *mu) {
@@ -28,7 +28,7 @@ bool RP_VARIANT(probe_factor)(const rp_kernel *kernel, double scale, int32_t cap
     if (move.kind < RP_MOVE_ADD || move.kind > RP_MOVE_SWAP) continue;
     real mu = 1, ratio = ratio_of(&f, move, &mu);
     if (step >= steps - observed) observer(user, f.members.items, f.size, move, ratio);
-    if (!(ratio > move.bar)) continue;
+    if (!(ratio > move.threshold)) continue;
     if (move.kind == RP_MOVE_ADD) append(&f, item, 1 / ratio);
     if (move.kind == RP_MOVE_DELETE) erase(&f, move.slot);
     if (move.kind == RP_MOVE_SWAP) exchange(&f, move.slot, item, ratio / mu);
@@ -38,10 +38,10 @@ bool RP_VARIANT(probe_factor)(const rp_kernel *kernel, double scale, int32_t cap
 }
 
 int RP_VARIANT(probe_philox)(uint64_t seed, uint64_t chain, uint64_t first, rp_bits *blocks) {
-  draws drawn;
+  philox_blocks drawn;
   draw_blocks(seed, chain, first, &drawn);
-  for (int i = 0; i < DRAWS; i++) blocks[i] = (rp_bits){drawn.low[i], drawn.high[i]};
-  return DRAWS;
+  for (int i = 0; i < BLOCKS; i++) blocks[i] = (rp_bits){drawn.low[i], drawn.high[i]};
+  return BLOCKS;
 }
 
 double RP_VARIANT(probe_exponential)(double x) {

@@ -2,9 +2,9 @@
 #ifndef REPEL_TESTS_CHAIN_PROBE_H
 #define REPEL_TESTS_CHAIN_PROBE_H
 
-#include "chain/moves.h"
+#include "backend/kernel.h"
+#include "backend/moves.h"
 #include "cpu/isa.h"
-#include "measure/kernel.h"
 
 RP_BEGIN_C
 

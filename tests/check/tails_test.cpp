@@ -6,7 +6,7 @@
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 
-#include "check/tails.h"
+#include "base/tails.h"
 #include "support/support.hpp"
 
 namespace {

@@ -21,7 +21,7 @@ constexpr size_t RATIOS = 3000;
 template <class Set> void probe(rp_device_walk job, double *ratios) {
   RP_DYNAMIC_SHARED(shared);
   Set factor(job, shared);
-  factor.resume(job.walkers->built, job.items, job.walkers->chain.size);
+  factor.resume(job.chains->built, job.items, job.chains->chain.size);
   for (int slot = 0; slot < factor.size(); slot++)
     for (int item = 0; item < job.rule.n; item++) {
       if (factor.find(item) >= 0) continue;
@@ -46,42 +46,43 @@ struct Snapshot {
   std::vector<double> ratios;
 };
 
-template <class Real> auto probe_for(const rp_walk_plan &plan) {
-  return plan.tier == RP_TIER_WARP ? probe<Factor<Real, BlockTeam<RP_WARP_TIER_THREADS>>>
-                                   : probe<Factor<Real, BlockTeam<RP_BLOCK_TIER_THREADS>>>;
+template <class Real> auto probe_for(const rp_walk_layout &layout) {
+  return layout.tier == RP_TIER_WARP ? probe<Factor<Real, BlockTeam<RP_WARP_TIER_THREADS>>>
+                                     : probe<Factor<Real, BlockTeam<RP_BLOCK_TIER_THREADS>>>;
 }
 
 // Runs one exchange chain, never factorised afresh, until it has made `updates` swaps. One set's
 // errors all follow its smallest pivot, so it then goes on, and looks at a set after each launch.
-repel_status walk(const rp_cuda_engine &engine, const rp_walk_plan &plan, int64_t updates,
+repel_status walk(const rp_cuda_engine &engine, const rp_walk_layout &layout, int64_t updates,
                   const rp_context &context, std::vector<Snapshot> &snapshots) {
-  const int size = plan.rows - 1;
+  const int size = layout.rows - 1;
   rp_device_walk job{};
   job.rule = {3, REPEL_METHOD_EXCHANGE, size + OUTSIDE, size, true, false, 1, 0, nullptr, nullptr};
   job.kernel = engine.kernel;
-  job.plan = plan;
+  job.layout = layout;
   job.cycles = 50000;
   job.count = job.draws = 1;
-  rp_walker walker{};
-  walker.chain.goal = INT64_MAX;
-  walker.chain.size = size;
+  rp_device_chain held{};
+  held.chain.goal = INT64_MAX;
+  held.chain.size = size;
   Snapshot walked = {Set(size), std::vector<double>(size_t{OUTSIDE} * size)};
   std::iota(walked.set.begin(), walked.set.end(), 0);
   double *ratios = nullptr;
   RP_AUTO_SESSION rp_cuda_session session{};
   RP_TRY(rp_cuda_open(&session, &context));
-  RP_TRY(rp_cuda_clone(&session, &walker, 1, sizeof walker, &job.walkers));
+  RP_TRY(rp_cuda_clone(&session, &held, 1, sizeof held, &job.chains));
   RP_TRY(rp_cuda_clone(&session, walked.set.data(), size, sizeof(int32_t), &job.items));
-  RP_TRY(rp_cuda_alloc(&session, plan.workspace_bytes, 1, &job.workspaces));
+  RP_TRY(rp_cuda_alloc(&session, layout.workspace_bytes, 1, &job.workspaces));
   RP_TRY(rp_cuda_alloc(&session, walked.ratios.size(), sizeof(double), &ratios));
-  auto kernel =
-      plan.precision == REPEL_PRECISION_SINGLE ? probe_for<float>(plan) : probe_for<double>(plan);
+  auto kernel = layout.precision == REPEL_PRECISION_SINGLE ? probe_for<float>(layout)
+                                                           : probe_for<double>(layout);
   while (snapshots.size() * walked.ratios.size() < RATIOS) {
     RP_CUDA(context.error, rp_launch_walk(&job, session.stream));
-    RP_TRY(rp_cuda_download(&session, &walker, job.walkers, 1, sizeof walker));
-    if (walker.chain.accepted < updates) continue;
-    RP_CUDA(context.error, rp_launch(kernel, 1, plan.threads, plan.board_bytes + plan.cached_bytes,
-                                     session.stream, job, ratios));
+    RP_TRY(rp_cuda_download(&session, &held, job.chains, 1, sizeof held));
+    if (held.chain.accepted < updates) continue;
+    RP_CUDA(context.error,
+            rp_launch(kernel, 1, layout.threads, layout.board_bytes + layout.cached_bytes,
+                      session.stream, job, ratios));
     RP_TRY(rp_cuda_download(&session, walked.set.data(), job.items, size, sizeof(int32_t)));
     RP_TRY(rp_cuda_download(&session, walked.ratios.data(), ratios, walked.ratios.size(),
                             sizeof(double)));
@@ -106,9 +107,9 @@ double mean_error_at(const Snapshot &walked, const Matrix &matrix) {
 }
 
 // The mean error of the swaps' acceptance probabilities.
-double mean_error(const rp_walk_plan &plan, double condition_number, int64_t updates) {
+double mean_error(const rp_walk_layout &layout, double condition_number, int64_t updates) {
   simt::Scope scope;
-  const int size = plan.rows - 1, n = size + OUTSIDE;
+  const int size = layout.rows - 1, n = size + OUTSIDE;
   Matrix matrix = conditioned_kernel(size, condition_number);
   std::vector<double> diagonal(n);
   for (int i = 0; i < n; i++) diagonal[i] = matrix(i, i);
@@ -118,9 +119,9 @@ double mean_error(const rp_walk_plan &plan, double condition_number, int64_t upd
   must([&](repel_error *error) {
     rp_context context = rp_context_plain(1, error);
     rp_engine *engine = nullptr;
-    RP_TRY(rp_cuda_engine_open(&target, plan.precision, &context, &engine));
+    RP_TRY(rp_cuda_engine_open(&target, layout.precision, &context, &engine));
     repel_status status =
-        walk(*reinterpret_cast<rp_cuda_engine *>(engine), plan, updates, context, snapshots);
+        walk(*reinterpret_cast<rp_cuda_engine *>(engine), layout, updates, context, snapshots);
     rp_cuda_engine_close(engine);
     return status;
   });
@@ -141,23 +142,23 @@ int64_t updates(int64_t usual) {
 constexpr int AMPLE = 48 * 1024, SCANT = 2600; // bytes of shared memory
 
 TEST(CudaFactor, SlowAWarpsRatiosDoNotDrift) {
-  rp_walk_plan plan = rp_cuda_plan_factor(REPEL_PRECISION_DOUBLE, 12, AMPLE);
-  ASSERT_EQ(plan.tier, RP_TIER_WARP);
-  EXPECT_LT(mean_error(plan, 1e4, updates(3000)), 1e-12);
-  EXPECT_LT(mean_error(plan, 1e9, updates(3000)), 1e-8);
+  rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_DOUBLE, 12, AMPLE);
+  ASSERT_EQ(layout.tier, RP_TIER_WARP);
+  EXPECT_LT(mean_error(layout, 1e4, updates(3000)), 1e-12);
+  EXPECT_LT(mean_error(layout, 1e9, updates(3000)), 1e-8);
 }
 
 TEST(CudaFactor, SlowABlocksRatiosDoNotDrift) {
-  rp_walk_plan plan = rp_cuda_plan_factor(REPEL_PRECISION_DOUBLE, 36, SCANT);
-  ASSERT_EQ(plan.tier, RP_TIER_BLOCK);
-  EXPECT_LT(mean_error(plan, 1e4, updates(400)), 1e-12);
-  EXPECT_LT(mean_error(plan, 1e9, updates(400)), 1e-8);
+  rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_DOUBLE, 36, SCANT);
+  ASSERT_EQ(layout.tier, RP_TIER_BLOCK);
+  EXPECT_LT(mean_error(layout, 1e4, updates(400)), 1e-12);
+  EXPECT_LT(mean_error(layout, 1e9, updates(400)), 1e-8);
 }
 
 TEST(CudaFactor, SlowSinglePrecisionIsGoodInItsSafeRangeAndNotFarBeyond) {
-  rp_walk_plan plan = rp_cuda_plan_factor(REPEL_PRECISION_SINGLE, 12, AMPLE);
-  EXPECT_LT(mean_error(plan, 1e3, updates(500)), 1e-4);
-  EXPECT_GT(mean_error(plan, 1e6, updates(500)), 1e-4);
+  rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_SINGLE, 12, AMPLE);
+  EXPECT_LT(mean_error(layout, 1e3, updates(500)), 1e-4);
+  EXPECT_GT(mean_error(layout, 1e6, updates(500)), 1e-4);
 }
 
 } // namespace

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cuda/loader.h"
 #include "cuda/module.h"
 
 namespace {

@@ -1,7 +1,7 @@
 /* Stands for libcuda.so.1, or for the CUDA module, in the loader's tests. */
 #include <stdlib.h>
 
-#include "chain/backend.h"
+#include "backend/backend.h"
 
 static int setting(const char *name) {
   const char *text = getenv(name);

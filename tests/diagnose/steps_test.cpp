@@ -156,12 +156,12 @@ TEST(Symptoms, RarelyShowInChainsThatHaveMixed) {
   for (uint64_t seed = 0; seed < 100; seed++) {
     rp_cohort cohort = {
         measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE, seed, 0, RP_GROUPS, 4};
-    RP_AUTO_SURVEY rp_survey survey = {};
-    ASSERT_EQ(rp_survey_open(&survey, &cohort, &context), REPEL_OK);
+    RP_AUTO_STUDY rp_study study = {};
+    ASSERT_EQ(rp_study_open(&study, &cohort, &context), REPEL_OK);
     for (int64_t step : {150, 300})
-      ASSERT_EQ(rp_survey_advance(&survey, step, 1, &context), REPEL_OK);
+      ASSERT_EQ(rp_study_advance(&study, step, 1, &context), REPEL_OK);
     for (const rp_symptom &symptom : rp_symptoms) {
-      alarms += rp_survey_evidence(&survey, symptom.kind == RP_PERSISTS, &symptom).score > 2;
+      alarms += rp_study_evidence(&study, symptom.kind == RP_PERSISTS, &symptom).score > 2;
       tests += symptom.kind != RP_PERSISTS; // whose score errs low
     }
   }

@@ -4,7 +4,7 @@
 
 #include "exact/agreement.hpp"
 #include "exact/mixture.h"
-#include "exact/share.h"
+#include "family/dpp/share.h"
 
 namespace {
 

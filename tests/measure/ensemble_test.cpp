@@ -1,7 +1,7 @@
 // L-ensembles: what is accepted, what is refused, and small inputs with known answers.
 #include <cmath>
 
-#include "measure/ensemble.h"
+#include "family/dpp/ensemble.h"
 #include "measure/measure.h"
 #include "support/support.hpp"
 

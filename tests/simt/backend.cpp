@@ -1,4 +1,5 @@
 // rp_cuda_backend() for the tests: the module's own source, on the emulator.
+#include "cuda/loader.h"
 #include "cuda/module.h"
 #include "simt/simt.hpp"
 

@@ -45,7 +45,7 @@ target_compile_definitions(repel_testing INTERFACE REPEL_HAS_EMULATOR)
 
 # `kernel-table` prints what can be measured of the chain kernels without a device.
 if(TARGET repel_cuda)
-  file(GLOB kernel_headers ${PROJECT_SOURCE_DIR}/kernels/*h ${PROJECT_SOURCE_DIR}/src/chain/*.h)
+  file(GLOB kernel_headers ${PROJECT_SOURCE_DIR}/kernels/*h ${PROJECT_SOURCE_DIR}/src/backend/*.h)
   foreach(architecture 80 86 89 90)
     set(log ${CMAKE_CURRENT_BINARY_DIR}/walk_${architecture}.log)
     add_custom_command(

@@ -10,6 +10,7 @@
 
 #include "chain/chains.h"
 #include "cuda/engine.h"
+#include "cuda/loader.h"
 #include "simt/simt.hpp"
 #include "support/support.hpp"
 
@@ -37,18 +38,18 @@ int number_before(const std::string &text, const char *words, size_t from) {
   return std::stoi(text.substr(text.rfind(' ', end - 1), 12));
 }
 
-Usage usage(const rp_walk_plan &plan, const Architecture &architecture) {
+Usage usage(const rp_walk_layout &layout, const Architecture &architecture) {
   std::ifstream file(log_folder + ("/walk_" + std::to_string(architecture.number)) + ".log");
   std::string log, mangled = "ProductSet";
   std::getline(file, log, '\0');
-  if (plan.tier != RP_TIER_THREAD)
-    mangled = std::string("FactorI") + (plan.precision == REPEL_PRECISION_SINGLE ? "f" : "d") +
-              "9BlockTeamILi" + std::to_string(plan.threads);
+  if (layout.tier != RP_TIER_THREAD)
+    mangled = std::string("FactorI") + (layout.precision == REPEL_PRECISION_SINGLE ? "f" : "d") +
+              "9BlockTeamILi" + std::to_string(layout.threads);
   size_t at = log.find(mangled);
   return {number_before(log, " registers", at), number_before(log, " bytes spill stores", at)};
 }
 
-int resident_chains(const rp_walk_plan &plan, const Architecture &architecture) {
+int resident_chains(const rp_walk_layout &layout, const Architecture &architecture) {
   cudaOccDeviceProp device;
   device.computeMajor = architecture.number / 10;
   device.computeMinor = architecture.number % 10;
@@ -62,17 +63,17 @@ int resident_chains(const rp_walk_plan &plan, const Architecture &architecture) 
   device.sharedMemPerBlockOptin = architecture.shared_per_block();
   device.reservedSharedMemPerBlock = 1024;
   cudaOccFuncAttributes kernel;
-  kernel.maxThreadsPerBlock = plan.threads;
-  kernel.numRegs = usage(plan, architecture).registers;
+  kernel.maxThreadsPerBlock = layout.threads;
+  kernel.numRegs = usage(layout, architecture).registers;
   kernel.shmemLimitConfig = FUNC_SHMEM_LIMIT_OPTIN;
   kernel.maxDynamicSharedSizeBytes = device.sharedMemPerBlockOptin;
   kernel.numBlockBarriers = 1;
   cudaOccDeviceState state;
   cudaOccResult result;
-  if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, plan.threads,
-                                              plan.board_bytes + plan.cached_bytes))
+  if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, layout.threads,
+                                              layout.board_bytes + layout.cached_bytes))
     throw std::runtime_error("the occupancy calculator refused its input");
-  return result.activeBlocksPerMultiprocessor * plan.chains_per_block;
+  return result.activeBlocksPerMultiprocessor * layout.chains_per_block;
 }
 
 const char *name_of(repel_precision precision) {
@@ -85,10 +86,10 @@ void start_table(const char *title, const std::string &columns) {
   std::printf("\n");
 }
 
-void print_registers(const std::string &name, const rp_walk_plan &plan) {
+void print_registers(const std::string &name, const rp_walk_layout &layout) {
   std::printf("| %s |", name.c_str());
   for (const Architecture &architecture : ARCHITECTURES) {
-    Usage used = usage(plan, architecture);
+    Usage used = usage(layout, architecture);
     std::printf(" %d (%d) |", used.registers, used.spilled_bytes);
   }
   std::printf("\n");
@@ -97,10 +98,11 @@ void print_registers(const std::string &name, const rp_walk_plan &plan) {
 void print_residents(int items, repel_precision precision) {
   std::printf("| %d | %s |", items, name_of(precision));
   for (const Architecture &architecture : ARCHITECTURES) {
-    rp_walk_plan plan = rp_cuda_plan_factor(precision, items, architecture.shared_per_block());
-    std::printf(" %d %s (%.1f) |", resident_chains(plan, architecture),
-                plan.tier == RP_TIER_WARP ? "w" : "b",
-                (plan.board_bytes + plan.cached_bytes) / 1024.0);
+    rp_walk_layout layout =
+        rp_cuda_factor_layout(precision, items, architecture.shared_per_block());
+    std::printf(" %d %s (%.1f) |", resident_chains(layout, architecture),
+                layout.tier == RP_TIER_WARP ? "w" : "b",
+                (layout.board_bytes + layout.cached_bytes) / 1024.0);
   }
   std::printf("\n");
 }
@@ -164,8 +166,8 @@ void print_tables() {
   for (int items : {32, 1000})
     for (repel_precision precision : PRECISIONS)
       print_registers(std::string(items == 32 ? "warp, " : "block, ") + name_of(precision),
-                      rp_cuda_plan_factor(precision, items, 48 * 1024));
-  print_registers("thread", rp_walk_plan{});
+                      rp_cuda_factor_layout(precision, items, 48 * 1024));
+  print_registers("thread", rp_walk_layout{});
   start_table("Chains on a multiprocessor, by warp (w) or block (b) (KB of shared memory each):",
               "Capacity | Precision | " + architectures);
   for (int items : {32, 50, 100, 200, 1000})

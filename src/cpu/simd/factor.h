@@ -127,12 +127,12 @@ HOT solve begin_p(factor *f, int32_t slot) {
   return (solve){.values = f->p, .next = load(f->p + (slot & -LANES))};
 }
 
-/* d, or as soon as d is known not to exceed `bar`, a number that does not either. */
-static real add_ratio(factor *f, int32_t item, real bar) {
+/* d, or as soon as d is known not to exceed `threshold`, a number that does not either. */
+static real add_ratio(factor *f, int32_t item, real threshold) {
   real diagonal = f->members.diagonal[item], d = diagonal;
   solve y = begin_y(f, item);
   vec explained = {0};
-  for (int32_t base = 0; base < f->size && d > bar; base += LANES) {
+  for (int32_t base = 0; base < f->size && d > threshold; base += LANES) {
     substitute(f, base, &y, 1);
     explained += y.solved * load(f->inverse_pivots + base) * y.solved;
     d = diagonal - sum_lanes(explained);

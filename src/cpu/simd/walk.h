@@ -11,22 +11,22 @@
 #ifndef REPEL_CPU_SIMD_WALK_H
 #define REPEL_CPU_SIMD_WALK_H
 
-#include "cpu/simd/draws.h"
+#include "cpu/simd/blocks.h"
 #include "cpu/walkers.h"
 
 /* Blocks of the move stream, from `first`, with their candidates. */
 typedef struct lookahead {
-  draws blocks;
-  int32_t candidates[DRAWS];
+  philox_blocks blocks;
+  int32_t candidates[BLOCKS];
   uint64_t first;
 } lookahead;
 
 HOT void refill(lookahead *ahead, const walker *self, const rp_rule *rule, const rp_chain *chain) {
   ahead->first = chain->position;
   draw_blocks(rule->seed, chain->id, rp_block(RP_STREAM_MOVES, chain->position), &ahead->blocks);
-  for (int i = 0; i < DRAWS; i++) ahead->candidates[i] = rp_candidate(rule, ahead->blocks.low[i]);
+  for (int i = 0; i < BLOCKS; i++) ahead->candidates[i] = rp_candidate(rule, ahead->blocks.low[i]);
   if (rule->n < 2048) return; /* it is all in cache */
-  for (int i = 0; i < DRAWS; i++) {
+  for (int i = 0; i < BLOCKS; i++) {
     walker_prefetch(self, ahead->candidates[i], false);
     if (rule->method == REPEL_METHOD_INFORMED)
       __builtin_prefetch(&rule->proposal[ahead->candidates[i]]);
@@ -43,14 +43,14 @@ HOT void make_steps(walker *self, const rp_rule *shared_rule, repel_method metho
   rule.method = method;
   uint64_t last = chain.position + MOST_BLOCKS;
   while (chain.pending > 0 && chain.status == RP_CHAIN_RUNNING) {
-    if (chain.position - ahead->first >= DRAWS) {
+    if (chain.position - ahead->first >= BLOCKS) {
       if (chain.position > last) break;
       refill(ahead, self, &rule, &chain);
     }
     uint64_t index = chain.position - ahead->first;
     int32_t item = ahead->candidates[index];
     if (method == REPEL_METHOD_EXCHANGE || method == REPEL_METHOD_INFORMED)
-      walker_prefetch(self, ahead->candidates[(index + 1) % DRAWS], true);
+      walker_prefetch(self, ahead->candidates[(index + 1) % BLOCKS], true);
     int32_t found = rp_has_bit(self->is_member, item) ? 0 : -1;
     if (method == REPEL_METHOD_ADD_DELETE && found == 0)
       found = walker_slot(self, chain.size, item);
@@ -75,12 +75,12 @@ static void make_pending_steps(walker *self, const rp_rule *rule, rp_chain *chai
 }
 
 static int64_t count_active_steps(const rp_rule *rule, uint64_t chain, int64_t from, int64_t to) {
-  _Static_assert(RP_MAX_SPAN == DRAWS * RP_COINS_PER_BLOCK, "one batch of blocks covers a span");
+  _Static_assert(RP_MAX_SPAN == BLOCKS * RP_COINS_PER_BLOCK, "one batch of blocks covers a span");
   if (!rp_is_lazy(rule->method)) return to - from;
   int64_t first = from / RP_COINS_PER_BLOCK, last = (to - 1) / RP_COINS_PER_BLOCK, active = 0;
   uint64_t block = rp_block(RP_STREAM_COINS, (uint64_t)first);
   if (first == last) return rp_active_steps(rp_philox(rule->seed, chain, block), first, from, to);
-  draws coins;
+  philox_blocks coins;
   draw_blocks(rule->seed, chain, block, &coins);
   for (int64_t i = 0; i <= last - first; i++)
     active += rp_active_steps((rp_bits){coins.low[i], coins.high[i]}, first + i, from, to);
@@ -94,7 +94,7 @@ static void walk(walker *self, const rp_batch *batch, int32_t c, rp_worker *work
   int32_t *items = batch->items + (int64_t)c * rule->capacity;
   walker_load(self, rule, &chain, items);
   lookahead ahead;
-  ahead.first = chain.position - DRAWS; /* used up */
+  ahead.first = chain.position - BLOCKS; /* used up */
   int64_t began = chain.step,
           steps = chain.goal - began + (batch->draws - chain.draw - 1) * batch->thin;
   while (chain.status == RP_CHAIN_RUNNING) {

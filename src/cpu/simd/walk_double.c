@@ -1,14 +1,15 @@
 #include "cpu/simd/walk_kernel.h"
 
-repel_status RP_VARIANT(rp_schur)(void *shared, rp_worker *worker) {
-  const rp_schur_job *job = shared;
+repel_status RP_VARIANT(rp_complement)(void *shared, rp_worker *worker) {
+  const rp_complement_job *job = shared;
   const rp_kernel_view *kernel = &job->kernel;
   factor f;
   if (!factor_create(&f, kernel, kernel->pinned + job->size))
     return RP_OUT_OF_MEMORY(worker->error, "a factor");
   load_factor(&f, kernel->n, kernel->pinned, job->members, job->size);
   for (int64_t band; (band = rp_worker_next(worker)) >= 0;) {
-    int32_t first = (int32_t)band * RP_SCHUR_BAND, end = RP_MIN(first + RP_SCHUR_BAND, kernel->n);
+    int32_t first = (int32_t)band * RP_COMPLEMENT_BAND,
+            end = RP_MIN(first + RP_COMPLEMENT_BAND, kernel->n);
     for (int32_t item = first; item < end; item++)
       job->complements[item] = fmax(add_ratio(&f, item, 0), 0);
     for (int32_t i = 0; i < job->size; i++)

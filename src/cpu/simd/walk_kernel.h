@@ -16,12 +16,12 @@ static void load_factor(factor *f, int32_t n, int32_t pinned, const int32_t *ite
   for (int32_t i = 0; i < pinned + size; i++) force_add(f, i < pinned ? n + i : items[i - pinned]);
 }
 
-static __attribute__((noinline)) bool attempt_add(walker *self, int32_t item, real bar) {
+static __attribute__((noinline)) bool attempt_add(walker *self, int32_t item, real threshold) {
   factor *f = &self->factor;
   real least = PIVOT_FLOOR * f->members.diagonal[item];
-  bar = RP_MAX(bar, least);
-  real d = add_ratio(f, item, bar);
-  if (!(d > bar)) return false;
+  threshold = RP_MAX(threshold, least);
+  real d = add_ratio(f, item, threshold);
+  if (!(d > threshold)) return false;
   append(f, item, 1 / d);
   rp_flip_bit(self->is_member, item);
   return true;
@@ -29,7 +29,7 @@ static __attribute__((noinline)) bool attempt_add(walker *self, int32_t item, re
 
 /* A delete, or a swap for `item` if that is not negative. Writes L_ss mu. */
 static __attribute__((noinline)) bool attempt_leave(walker *self, int32_t slot, int32_t item,
-                                                    double bar, double *kappa) {
+                                                    double threshold, double *kappa) {
   factor *f = &self->factor;
   int32_t leaving = f->members.items[slot];
   real mu = 0, ratio = 0;
@@ -38,7 +38,7 @@ static __attribute__((noinline)) bool attempt_leave(walker *self, int32_t slot, 
   else
     ratio = swap_ratio(f, slot, item, &mu);
   *kappa = f->members.diagonal[leaving] * mu;
-  if (!(ratio > bar)) return false;
+  if (!(ratio > threshold)) return false;
   if (item < 0) {
     erase(f, slot);
   } else {
@@ -56,9 +56,9 @@ static void walker_load(walker *self, const rp_rule *rule, rp_chain *chain, cons
   while (rp_chain_filling(chain)) {
     rp_bits bits = rp_philox(rule->seed, chain->id, rp_block(RP_STREAM_MOVES, chain->position));
     rp_move move = rp_fill_move(rule, chain, bits);
-    bool accepted =
-        !rp_has_bit(self->is_member, move.item) &&
-        attempt_add(self, move.item, (real)move.bar * self->factor.members.diagonal[move.item]);
+    bool accepted = !rp_has_bit(self->is_member, move.item) &&
+                    attempt_add(self, move.item,
+                                (real)move.threshold * self->factor.members.diagonal[move.item]);
     chain->size += accepted;
     rp_fill_record(rule, chain, accepted);
   }
@@ -93,15 +93,15 @@ HOT int32_t walker_slot(const walker *self, int32_t size, int32_t member) {
 HOT bool walker_attempt(walker *self, rp_chain *chain, rp_move move) {
   if (move.kind == RP_MOVE_ADD) {
     /* d <= L_tt, so most adds are decided before any entry is read. */
-    if (!(self->factor.members.diagonal[move.item] > move.bar)) return false;
-    if (!attempt_add(self, move.item, (real)move.bar)) return false;
+    if (!(self->factor.members.diagonal[move.item] > move.threshold)) return false;
+    if (!attempt_add(self, move.item, (real)move.threshold)) return false;
     chain->size++;
     return true;
   }
   double kappa = 0;
   bool swap = move.kind == RP_MOVE_SWAP;
   bool accepted =
-      attempt_leave(self, self->pinned + move.slot, swap ? move.item : -1, move.bar, &kappa);
+      attempt_leave(self, self->pinned + move.slot, swap ? move.item : -1, move.threshold, &kappa);
   if (rp_is_monitored(chain)) chain->kappa_sum += kappa, chain->kappa_count += 1;
   chain->size -= accepted && !swap;
   return accepted;

@@ -40,9 +40,9 @@ HOT bool walker_attempt(walker *self, rp_chain *chain, rp_move move) {
   int32_t leaving = move.kind == RP_MOVE_ADD ? -1 : self->items[move.slot];
   int32_t entering = move.kind == RP_MOVE_DELETE ? -1 : move.item;
   double ratio =
-      self->oracle->ratio(self->state, self->items, chain->size, leaving, entering, move.bar);
+      self->oracle->ratio(self->state, self->items, chain->size, leaving, entering, move.threshold);
   if (isnan(ratio)) self->failed = true, chain->status = RP_CHAIN_DONE;
-  if (!(ratio > move.bar)) return false;
+  if (!(ratio > move.threshold)) return false;
   self->oracle->apply(self->state, leaving, entering);
   if (leaving >= 0) rp_flip_bit(self->is_member, leaving);
   if (entering >= 0) rp_flip_bit(self->is_member, entering);

@@ -1,0 +1,75 @@
+/* The seam between the driver and a back end: "advance these chains". */
+#ifndef REPEL_BACKEND_BACKEND_H
+#define REPEL_BACKEND_BACKEND_H
+
+#include "backend/kernel.h"
+#include "backend/moves.h"
+#include "backend/tally.h"
+#include "base/context.h"
+
+RP_BEGIN_C
+
+/* Weight ratios from a measure's own structure, for the CPU. A thread creates one state, and
+ * loads into it each chain that it runs. In a move, `leaving` or `entering` is -1 for none. */
+typedef struct rp_oracle {
+  bool unordered;  /* a leaving item's slot goes to the entering item, or else to the last one */
+  bool one_thread; /* run on the calling thread only */
+  void *(*create)(const void *data); /* NULL if out of memory */
+  void (*destroy)(void *state);
+  void (*load)(void *state, const int32_t *items, int32_t size);
+  /* weight(new) / weight(old), or NaN to fail the run. It may return 0 for any ratio <= threshold.
+   */
+  double (*ratio)(void *state, const int32_t *items, int32_t size, int32_t leaving,
+                  int32_t entering, double threshold);
+  void (*apply)(void *state, int32_t leaving, int32_t entering); /* the move last evaluated */
+  double (*log_weight)(void *state, const int32_t *items, int32_t size); /* up to a constant */
+} rp_oracle;
+
+/* What chains run on: exactly one of kernel, oracle and odds is set. It all belongs to the model,
+ * which outlives the engine. */
+typedef struct rp_target {
+  int32_t n;
+  const rp_kernel *kernel; /* weight det L_S, with the kernel's pinned items first in S */
+  const rp_oracle *oracle; /* CPU only */
+  const void *oracle_data;
+  const double *odds; /* CUDA only: weight is the product of odds; S is kept as if `unordered` */
+} rp_target;
+
+/* Chains, and what to record of them, in host memory. The items exclude a kernel's pinned ones.
+ * Draw d of chain c has index d * count + c. A chain's log-weight includes size * log(scale). */
+typedef struct rp_batch {
+  rp_rule rule;
+  int32_t count;
+  rp_chain *chains;
+  int32_t *items; /* count x rule.capacity */
+  int32_t draws;  /* at least 1: the first at each chain's goal, the rest `thin` steps apart */
+  int64_t thin;
+  int32_t *draw_sizes; /* each of these may be NULL */
+  double *draw_log_weights;
+  int32_t *draw_items; /* rule.capacity to a draw */
+  rp_tally *tally;
+} rp_batch;
+
+/* A target, made ready on one device in one precision. Several threads may use it at once. */
+typedef struct rp_engine rp_engine;
+
+#define RP_BACKEND_VERSION 1
+
+typedef struct rp_backend {
+  int32_t version; /* RP_BACKEND_VERSION */
+  const char *name;
+  repel_status (*describe)(int32_t device, repel_device_info *info, repel_error *error);
+  repel_status (*open)(const rp_target *target, repel_precision precision,
+                       const rp_context *context, rp_engine **engine);
+  void (*close)(rp_engine *engine);
+  /* The capacity, at least `size`, that is best for sets of that size: the top of their tier. */
+  int32_t (*capacity)(const rp_engine *engine, int32_t size);
+  /* How many chains of that capacity it takes to keep the device busy. */
+  int64_t (*width)(const rp_engine *engine, int32_t capacity, const rp_context *context);
+  /* Runs every RP_CHAIN_RUNNING chain until its status changes. Takes a batch of any size. */
+  repel_status (*advance)(rp_engine *engine, rp_batch *batch, const rp_context *context);
+  const struct rp_spectral_backend *spectral; /* exact sampling: see backend/spectral_backend.h */
+} rp_backend;
+
+RP_END_C
+#endif

@@ -1,0 +1,22 @@
+/* The names of the public values. */
+#include "base/shared.h"
+#include "repel/repel.h"
+
+const char *repel_version(void) {
+  return REPEL_VERSION;
+}
+
+const char *repel_method_name(repel_method method) {
+  static const char *const names[] = {"auto", "exact", "mix", "add-delete", "exchange", "informed"};
+  return (unsigned)method < RP_COUNT(names) ? names[method] : NULL;
+}
+
+const char *repel_kernel_name(repel_kernel kernel) {
+  static const char *const names[] = {"rbf", "laplace", "matern32", "matern52", "cosine"};
+  return (unsigned)kernel < RP_COUNT(names) ? names[kernel] : NULL;
+}
+
+const char *repel_verdict_name(repel_verdict verdict) {
+  static const char *const names[] = {"inconclusive", "pass", "fail"};
+  return (unsigned)verdict < RP_COUNT(names) ? names[verdict] : NULL;
+}

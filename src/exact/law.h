@@ -1,0 +1,34 @@
+/* What an exact sampler implements. */
+#ifndef REPEL_EXACT_LAW_H
+#define REPEL_EXACT_LAW_H
+
+#include "base/context.h"
+#include "base/set_list.h"
+
+RP_BEGIN_C
+
+typedef struct rp_exact rp_exact;
+
+/* The exact law of a model at one size, or at any. It is the first member of a family's struct. */
+struct rp_exact {
+  const struct rp_exact_methods *methods;
+};
+
+typedef struct rp_exact_methods {
+  void (*destroy)(rp_exact *exact);
+  /* The log of the sum of exp(log_weight) over the sets of that size, or over all. */
+  repel_status (*log_normalizer)(rp_exact *exact, const rp_context *context, double *value);
+  repel_status (*marginals)(rp_exact *exact, const rp_context *context, double *marginals);
+  /* The two items of a pair differ. */
+  repel_status (*pair_marginals)(rp_exact *exact, const rp_context *context, const int32_t *pairs,
+                                 int64_t count, double *marginals);
+  /* n + 1 probabilities, into zeros. Called only where the size is free. */
+  repel_status (*size_law)(rp_exact *exact, const rp_context *context, double *law);
+  /* Appends samples first to first + count - 1, with items in any order. Each depends on the seed
+   * and its number alone. The context's back end is not AUTO. A count of 0 does the set-up. */
+  repel_status (*draw)(rp_exact *exact, const rp_context *context, uint64_t seed, uint64_t first,
+                       int64_t count, rp_set_list *sets);
+} rp_exact_methods;
+
+RP_END_C
+#endif

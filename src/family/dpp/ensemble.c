@@ -1,0 +1,303 @@
+#include "family/dpp/ensemble.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/lapack.h"
+#include "base/memory.h"
+#include "base/parallel.h"
+#include "family/dpp/rank.h"
+#include "family/dpp/spectral.h"
+#include "linalg/leverage.h"
+
+static const rp_family family;
+
+static void destroy(rp_model *model) {
+  rp_ensemble *self = (rp_ensemble *)model;
+  free((void *)self->kernel.rows);
+  free((void *)self->kernel.quality);
+  free((void *)self->kernel.diagonal);
+  free(self->rounding_scale);
+  free(self->origin);
+  rp_pivots_free(self->pivots);
+  rp_spectrum_free(self->spectrum);
+}
+
+rp_ensemble *rp_as_ensemble(rp_model *model) {
+  return model->family == &family ? (rp_ensemble *)model : NULL;
+}
+
+/* ---- Construction ---- */
+
+/* Scales by a power of two, which is exact, so that the largest value is in [1, 2). Returns the
+ * exponent taken out. */
+static int normalize(double *values, int64_t count) {
+  double largest = rp_largest_magnitude(values, count);
+  int exponent = largest > 0 ? ilogb(largest) : 0;
+  double first = ldexp(1, -exponent / 2), second = ldexp(1, exponent / 2 - exponent);
+  if (exponent != 0)
+    for (int64_t i = 0; i < count; i++) values[i] = values[i] * first * second;
+  return exponent;
+}
+
+/* An item with no positive diagonal entry is never chosen: the rest of its row is rounding. */
+static void clear_null_items(double *matrix, int64_t n) {
+  for (int64_t i = 0; i < n; i++)
+    if (matrix[i * n + i] <= 0)
+      for (int64_t j = 0; j < n; j++) matrix[i * n + j] = matrix[j * n + i] = 0;
+}
+
+/* Folds the quality into dense entries or features, and brings those near 1. Leaves in `quality`
+ * the factor by which each diagonal entry of a dense kernel has changed on its account. */
+static void scale_rows(rp_ensemble *self, double *rows, double *quality) {
+  rp_kernel *kernel = &self->kernel;
+  int64_t n = kernel->n, dim = kernel->dim;
+  bool dense = kernel->form == RP_FORM_DENSE;
+  int exponent = normalize(rows, n * dim);
+  self->rounding.absolute = ldexp(self->rounding.absolute, -exponent);
+  if (quality) {
+    for (int64_t i = 0; i < n; i++)
+      for (int64_t j = 0; j < dim; j++) rows[i * dim + j] *= quality[i] * (dense ? quality[j] : 1);
+    int shift = normalize(rows, n * dim);
+    for (int64_t i = 0; i < n; i++) quality[i] = ldexp(quality[i] * quality[i], -shift);
+    exponent += shift;
+  }
+  kernel->log_scale += M_LN2 * exponent * (dense ? 1 : 2);
+  if (dense) clear_null_items(rows, n);
+}
+
+/* Rounding a feature vector moves it off a subspace by that much, and a residual is the square of
+ * that. Features with few digits are measurements, whose columns each have their own unit. */
+static rp_rounding squared_rounding(rp_rounding features) {
+  bool believed = features.relative < 1e-5 && !features.doubtful;
+  return (rp_rounding){.relative = believed ? features.relative * features.relative : 0};
+}
+
+repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,
+                                const double *quality, rp_rounding rounding, rp_ensemble **ensemble,
+                                repel_error *error) {
+  RP_AUTO double *owned = rows;
+  RP_AUTO double *diagonal = RP_NEW(double, n);
+  RP_AUTO double *factors = quality ? rp_copy(quality, n, sizeof(double)) : NULL;
+  rp_ensemble *self = NULL;
+  if (diagonal && (factors || !quality)) self = rp_model_new(&family, sizeof *self, n);
+  *ensemble = self;
+  if (!self) return RP_OUT_OF_MEMORY(error, "the kernel");
+  rp_kernel *kernel = &self->kernel;
+  *kernel = (rp_kernel){.form = form, .n = n, .dim = dim, .rows = RP_TAKE(owned)};
+  self->rounding = form == RP_FORM_LINEAR ? squared_rounding(rounding) : rounding;
+  self->rank_bound = form == RP_FORM_LINEAR ? RP_MIN(n, dim) : n;
+  if (factors) kernel->log_scale = 2 * M_LN2 * normalize(factors, n);
+  if (form >= RP_FORM_RBF)
+    kernel->quality = RP_TAKE(factors);
+  else
+    scale_rows(self, rows, factors);
+  if (self->rounding.absolute > 0) self->rounding_scale = RP_TAKE(factors);
+  for (int32_t i = 0; i < n; i++) {
+    if (form < RP_FORM_RBF)
+      diagonal[i] = rp_kernel_entry(kernel, i, i);
+    else
+      diagonal[i] = kernel->quality ? kernel->quality[i] * kernel->quality[i] : 1;
+  }
+  kernel->diagonal = RP_TAKE(diagonal);
+  snprintf(self->model.description, sizeof self->model.description, "L-ensemble");
+  return REPEL_OK;
+}
+
+/* ---- Conditioning ---- */
+
+static double *select_rows(const double *values, int64_t width, const int32_t *order,
+                           int32_t count) {
+  double *selected = RP_NEW(double, count *width);
+  for (int64_t i = 0; selected && i < count; i++)
+    memcpy(selected + i * width, values + order[i] * width, (size_t)width * sizeof(double));
+  return selected;
+}
+
+static double *select_block(const rp_kernel *kernel, const int32_t *order, int32_t count) {
+  double *block = RP_NEW(double, (int64_t)count *count);
+  for (int64_t i = 0; block && i < count; i++)
+    for (int64_t j = 0; j < count; j++)
+      block[i * count + j] = rp_kernel_entry(kernel, order[i], order[j]);
+  return block;
+}
+
+static repel_status condition(rp_model *model, const uint8_t *roles, const rp_context *context,
+                              rp_model **reduced) {
+  const rp_ensemble *parent = (rp_ensemble *)model;
+  if (parent->condition) return parent->condition(model, roles, context, reduced);
+  const rp_kernel *whole = &parent->kernel;
+  RP_AUTO int32_t *order = RP_NEW(int32_t, rp_kernel_rows(whole));
+  if (!order) return RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
+  int32_t count = 0;
+  for (int32_t i = 0; i < whole->n; i++)
+    if (roles[i] == RP_ROLE_FREE) order[count++] = i;
+  int32_t n = count;
+  for (int32_t i = 0; i < rp_kernel_rows(whole); i++)
+    if (i >= whole->n || roles[i] == RP_ROLE_INCLUDED) order[count++] = i;
+
+  rp_ensemble *self = rp_model_new(&family, sizeof *self, n);
+  if (!self) return RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
+  bool dense = whole->form == RP_FORM_DENSE;
+  rp_kernel *kernel = &self->kernel;
+  *kernel =
+      (rp_kernel){.form = whole->form,
+                  .n = n,
+                  .pinned = count - n,
+                  .dim = dense ? count : whole->dim,
+                  .rows = dense ? select_block(whole, order, count)
+                                : select_rows(whole->rows, whole->dim, order, count),
+                  .quality = whole->quality ? select_rows(whole->quality, 1, order, count) : NULL,
+                  .diagonal = select_rows(whole->diagonal, 1, order, count),
+                  .log_scale = whole->log_scale};
+  self->rounding = parent->rounding;
+  if (parent->rounding_scale)
+    self->rounding_scale = select_rows(parent->rounding_scale, 1, order, count);
+  self->rank_bound = parent->rank_bound;
+  bool homogeneous = model->fixed_size != REPEL_ANY_SIZE;
+  int32_t needed = homogeneous ? model->fixed_size + whole->pinned - kernel->pinned : 0, rank = 0;
+  if (homogeneous) self->model.fixed_size = needed;
+
+  repel_status status = REPEL_OK;
+  if (!kernel->rows || !kernel->diagonal || (whole->quality && !kernel->quality) ||
+      (parent->rounding_scale && !self->rounding_scale))
+    status = RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
+  if (status == REPEL_OK) status = rp_ensemble_rank(self, needed, context, &rank);
+  if (status == REPEL_OK && (rank < needed || needed < 0))
+    status = RP_FAIL(context->error, REPEL_INVALID,
+                     "the conditions have probability zero: every set has %d items, and what they "
+                     "leave has rank %d",
+                     needed + kernel->pinned, rank + kernel->pinned);
+  if (status == REPEL_OK)
+    *reduced = &self->model;
+  else
+    rp_model_release(&self->model);
+  return status;
+}
+
+/* ---- Weights ---- */
+
+typedef struct weighing {
+  const rp_kernel *kernel;
+  const repel_sets *sets;
+  int32_t largest;
+  double *log_weights;
+} weighing;
+
+/* log det of the pinned items and `items`, scaled to a unit diagonal in `matrix` on the way. */
+static double log_determinant(const rp_kernel *kernel, const int32_t *items, int32_t size,
+                              double *matrix) {
+  int k = kernel->pinned + size, info = 0;
+  double total = k * kernel->log_scale, *roots = matrix + (int64_t)k * k;
+  if (k == 0) return 0;
+  for (int64_t i = 0; i < k; i++) {
+    int32_t row = i < size ? items[i] : kernel->n + (int32_t)i - size;
+    if (!(kernel->diagonal[row] > 0)) return -INFINITY;
+    roots[i] = sqrt(kernel->diagonal[row]);
+    for (int32_t j = 0; j <= i; j++) {
+      int32_t column = j < size ? items[j] : kernel->n + j - size;
+      matrix[(int64_t)j * k + i] = rp_kernel_entry(kernel, row, column) / (roots[i] * roots[j]);
+    }
+  }
+  dpotrf_("L", &k, matrix, &k, &info, 1);
+  for (int64_t i = 0; i < k; i++) {
+    double root = matrix[i * k + i];
+    if (info != 0 || root * root <= RP_PIVOT_FLOOR_DOUBLE) return -INFINITY;
+    total += 2 * log(root * roots[i]);
+  }
+  return total;
+}
+
+static repel_status weigh(void *shared, rp_worker *worker) {
+  const weighing *job = shared;
+  int64_t side = job->kernel->pinned + job->largest;
+  RP_AUTO double *matrix = RP_NEW(double, side *(side + 1));
+  if (!matrix) return RP_OUT_OF_MEMORY(worker->error, "a determinant");
+  RP_BLAS_THREADS(1);
+  for (int64_t i; (i = rp_worker_next(worker)) >= 0;) {
+    int32_t size = rp_set_size(job->sets, i);
+    job->log_weights[i] =
+        size > job->largest
+            ? -INFINITY
+            : log_determinant(job->kernel, rp_set_items(job->sets, i), size, matrix);
+  }
+  return REPEL_OK;
+}
+
+static repel_status log_weights(rp_model *model, const repel_sets *sets, const rp_context *context,
+                                double *values) {
+  rp_ensemble *self = (rp_ensemble *)model;
+  weighing job = {&self->kernel, sets, 0, values};
+  for (int64_t i = 0; i < sets->count; i++) job.largest = RP_MAX(job.largest, rp_set_size(sets, i));
+  RP_TRY(rp_ensemble_rank(self, job.largest, context, &job.largest));
+  rp_context stage = rp_context_stage(context, "determinants");
+  return rp_parallel(&stage, sets->count, weigh, &job);
+}
+
+/* ---- Chains ---- */
+
+static repel_status largest(rp_model *model, int32_t wanted, const rp_context *context,
+                            int32_t *size) {
+  return rp_ensemble_rank((rp_ensemble *)model, wanted, context, size);
+}
+
+static repel_status estimate_size(rp_model *model, const rp_context *context, int32_t *size) {
+  rp_ensemble *self = (rp_ensemble *)model;
+  int32_t most = RP_MIN(model->n, self->rank_bound - self->kernel.pinned);
+  RP_TRY(rp_estimate_size(&self->kernel, most, context, size));
+  return rp_ensemble_rank(self, *size, context, size);
+}
+
+static repel_status leverage(rp_model *model, int32_t size, int32_t typical_size,
+                             const rp_context *context, double *weights) {
+  return rp_estimate_leverage(&((rp_ensemble *)model)->kernel, size, typical_size, context,
+                              weights);
+}
+
+static rp_costs costs(rp_model *model, int32_t size, int32_t typical_size) {
+  (void)size;
+  const rp_ensemble *self = (rp_ensemble *)model;
+  rp_costs estimate = rp_spectral_costs(self, typical_size);
+  double k = typical_size + self->kernel.pinned;
+  double dim = self->kernel.form == RP_FORM_DENSE ? 8 : self->kernel.dim;
+  estimate.proposal_seconds = 2e-8 + k * (2e-9 + 4e-11 * dim) + 4e-11 * k * k;
+  return estimate;
+}
+
+static repel_status target(rp_model *model, bool cuda, const rp_context *context,
+                           rp_target *result) {
+  (void)cuda, (void)context;
+  *result = (rp_target){.n = model->n, .kernel = &((rp_ensemble *)model)->kernel};
+  return REPEL_OK;
+}
+
+static repel_status start(rp_model *model, int32_t size, bool fixed, rp_random *random,
+                          const rp_context *context, rp_set_list *sets) {
+  (void)fixed, (void)random;
+  return rp_greedy_set((rp_ensemble *)model, size, context, sets);
+}
+
+static repel_status fill_floor(rp_model *model, int32_t size, const rp_context *context,
+                               double *floor) {
+  return rp_safe_pivot((rp_ensemble *)model, size, context, floor);
+}
+
+static repel_status exact_law(rp_model *model, int32_t size, const rp_context *context,
+                              rp_exact **exact) {
+  RP_TRY(rp_check_hidden_rank(model, size, context));
+  return rp_spectral_exact(model, size, context, exact);
+}
+
+static const rp_family family = {.exact_on_cuda = true,
+                                 .check_chains = rp_check_hidden_rank,
+                                 .destroy = destroy,
+                                 .condition = condition,
+                                 .log_weights = log_weights,
+                                 .largest = largest,
+                                 .typical_size = estimate_size,
+                                 .costs = costs,
+                                 .target = target,
+                                 .start = start,
+                                 .fill_floor = fill_floor,
+                                 .leverage = leverage,
+                                 .exact = exact_law};

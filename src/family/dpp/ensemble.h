@@ -1,0 +1,42 @@
+/* The family of L-ensembles: P(S) proportional to det L_S. */
+#ifndef REPEL_FAMILY_DPP_ENSEMBLE_H
+#define REPEL_FAMILY_DPP_ENSEMBLE_H
+
+#include "linalg/validate.h"
+#include "measure/model.h"
+
+RP_BEGIN_C
+
+typedef struct rp_ensemble {
+  rp_model model;
+  rp_kernel kernel;             /* owns its arrays */
+  rp_rounding rounding;         /* of the kernel's entries, in their own scale */
+  double *rounding_scale;       /* what the quality did to each item's absolute rounding, or NULL */
+  int32_t rank_bound;           /* on the free and pinned items together, known without computing */
+  struct rp_pivots *pivots;     /* on demand, under the model's lock */
+  struct rp_spectrum *spectrum; /* likewise: see family/dpp/spectral.h */
+  /* A model that has a better form than the kernel (a matroid) conditions from that instead. */
+  void *origin; /* released with free() */
+  repel_status (*condition)(rp_model *model, const uint8_t *roles, const rp_context *context,
+                            rp_model **reduced);
+} rp_ensemble;
+
+/* Makes an L-ensemble from n rows of length dim, which are finite, and symmetric and positive
+ * semi-definite if dense. It takes over `rows` even if it fails, and rescales them. `quality` is
+ * copied, and may be NULL. `rounding` is that of the dense entries, or of the features.
+ * A caller may then set model.fixed_size (to at most the rank), which conditioning carries on,
+ * lower rank_bound, and rewrite model.description. */
+repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,
+                                const double *quality, rp_rounding rounding, rp_ensemble **ensemble,
+                                repel_error *error);
+
+/* The model as an ensemble, or NULL if it is of another family. */
+rp_ensemble *rp_as_ensemble(rp_model *model);
+
+/* The smaller of `wanted` and the numerical rank of the free items, given the pinned ones. The
+ * cost is about O(wanted^3) if that is below the rank, and O(n rank^2) otherwise. */
+repel_status rp_ensemble_rank(rp_ensemble *ensemble, int32_t wanted, const rp_context *context,
+                              int32_t *rank);
+
+RP_END_C
+#endif

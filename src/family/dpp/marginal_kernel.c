@@ -1,0 +1,221 @@
+#include "family/dpp/marginal_kernel.h"
+
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "exact/mixture.h"
+#include "family/dpp/build.h"
+#include "measure/measure.h"
+
+/* K is often computed by inverting L + I, which errs by far more than the last digit. */
+static const double COMPUTED_TOLERANCE = 1e-10;
+
+/* Coarse rounding could hide true eigenvalues of some size. So beyond this distance from an end,
+ * they are snapped only as far as others that cross the ends show the noise to reach. */
+static const double SURE_WINDOW = 1e-5;
+
+/* No rounding excuses more: the windows at 0 and 1 would meet. */
+static const double WORST_EXCESS = 0.2;
+
+static void destroy(rp_model *model) {
+  rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  rp_basis_release(kernel->basis);
+  if (kernel->chains) rp_model_release(&kernel->chains->model);
+}
+
+static repel_status largest(rp_model *model, int32_t wanted, const rp_context *context,
+                            int32_t *size) {
+  (void)context;
+  *size = RP_MIN(wanted, ((rp_marginal_kernel *)model)->rank);
+  return REPEL_OK;
+}
+
+static repel_status check_size(rp_model *model, int32_t size, const rp_context *context) {
+  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  if (size > kernel->rank)
+    return RP_FAIL(context->error, REPEL_INVALID,
+                   "no set has %d free items: the marginal kernel has rank %d", size, kernel->rank);
+  if (size < kernel->ones)
+    return RP_FAIL(
+        context->error, REPEL_INVALID,
+        "no set has only %d free items: the marginal kernel has %d eigenvalues equal to 1", size,
+        kernel->ones);
+  return REPEL_OK;
+}
+
+static repel_status typical_size(rp_model *model, const rp_context *context, int32_t *size) {
+  (void)context;
+  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  double trace = 0;
+  for (int32_t j = 0; j < kernel->rank; j++) trace += kernel->basis->values[j];
+  *size = (int32_t)lround(trace);
+  return REPEL_OK;
+}
+
+/* The decomposition is paid for already. */
+static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
+  (void)size;
+  return (rp_costs){.exact_setup_seconds = 0,
+                    .exact_sample_seconds =
+                        rp_mixture_sample_seconds(((rp_marginal_kernel *)model)->rank, typical),
+                    .proposal_seconds = 3e-8 + 1e-10 * typical * typical};
+}
+
+/* Eigenvector j is selected with probability kappa_j. */
+static repel_status make_mixture(const rp_marginal_kernel *kernel, int32_t size,
+                                 const rp_context *context, rp_mixture **mixture) {
+  RP_AUTO double *log_odds = RP_NEW(double, kernel->rank);
+  if (!log_odds) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
+  double log_offset = kernel->log_condition;
+  for (int32_t j = 0; j < kernel->rank; j++) {
+    double kappa = kernel->basis->values[j];
+    log_odds[j] = log(kappa) - log1p(-kappa);
+    if (kappa < 1) log_offset += log1p(-kappa);
+  }
+  RP_TRY(rp_mixture_create(kernel->basis, log_odds, kernel->rank, size, context, mixture));
+  (*mixture)->log_offset = log_offset;
+  return REPEL_OK;
+}
+
+/* A size can force the choice of an eigenvalue next to 0, or against one next to 1. */
+static double noise_of(const rp_marginal_kernel *kernel, const rp_mixture *mixture) {
+  const double *selected = rp_conditional_marginals(mixture->selection);
+  double noise = 0;
+  for (int32_t j = kernel->ones; j < kernel->rank; j++) {
+    double kappa = kernel->basis->values[j];
+    noise += kernel->basis->errors[j] * (selected[j] / kappa + (1 - selected[j]) / (1 - kappa));
+  }
+  return noise;
+}
+
+static repel_status make_exact(rp_model *model, int32_t size, const rp_context *context,
+                               rp_exact **exact) {
+  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  RP_AUTO_MIXTURE rp_mixture *mixture = NULL;
+  RP_TRY(make_mixture(kernel, size, context, &mixture));
+  if (noise_of(kernel, mixture) > RP_NOISE_LIMIT)
+    return RP_FAIL(
+        context->error, REPEL_ILL_CONDITIONED,
+        "sets of this size depend on eigenvalues of the marginal kernel that rounding "
+        "cannot tell from 0 or 1: choose a size nearer its trace, or give the L-ensemble "
+        "and sample with the chain method `exchange`");
+  *exact = RP_TAKE(mixture);
+  return REPEL_OK;
+}
+
+/* The exact marginals cost next to nothing here. */
+static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
+                             const rp_context *context, double *weights) {
+  (void)typical;
+  RP_AUTO_MIXTURE rp_mixture *mixture = NULL;
+  RP_TRY(make_mixture((rp_marginal_kernel *)model, size, context, &mixture));
+  return mixture->exact.methods->marginals(&mixture->exact, context, weights);
+}
+
+#define MARGINAL_KERNEL_FAMILY                                                                     \
+  .exact_on_cuda = true, .destroy = destroy, .condition = rp_marginal_kernel_condition,            \
+  .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
+  .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
+  .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
+  .leverage = leverage, .exact = make_exact
+
+/* A mixed kernel's chains must not make their own starts, which could be impossible sets. */
+static const rp_family plain_family = {MARGINAL_KERNEL_FAMILY,
+                                       .fill_floor = rp_marginal_kernel_fill_floor};
+static const rp_family mixed_family = {MARGINAL_KERNEL_FAMILY};
+
+rp_marginal_kernel *rp_as_marginal_kernel(rp_model *model) {
+  bool ours = model->family == &plain_family || model->family == &mixed_family;
+  return ours ? (rp_marginal_kernel *)model : NULL;
+}
+
+static void count_ends(const rp_basis *basis, int32_t *ones, int32_t *rank) {
+  for (int32_t j = 0; j < basis->count; j++) {
+    *ones += basis->values[j] == 1;
+    *rank += basis->values[j] > 0;
+  }
+}
+
+bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis *basis) {
+  int32_t ones = 0, rank = 0;
+  count_ends(basis, &ones, &rank);
+  return basis->count == kernel->basis->count && ones == kernel->ones && rank == kernel->rank;
+}
+
+double rp_marginal_kernel_snap(rp_basis *basis, double window) {
+  double longest = 0;
+  for (int32_t j = 0; j < basis->count; j++) {
+    double value = basis->values[j];
+    basis->values[j] = value <= window ? 0 : value >= 1 - window ? 1 : value;
+    longest = fmax(longest, fabs(basis->values[j] - value));
+  }
+  return longest;
+}
+
+repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,
+                                       repel_error *error) {
+  rp_marginal_kernel *made = rp_model_new(&plain_family, sizeof *made, basis->n);
+  if (!made) return RP_OUT_OF_MEMORY(error, "the measure");
+  made->basis = rp_basis_retain(basis);
+  count_ends(basis, &made->ones, &made->rank);
+  if (rp_marginal_kernel_is_mixed(made)) made->model.family = &mixed_family;
+  if (made->ones == made->rank) made->model.fixed_size = made->rank;
+  snprintf(made->model.description, sizeof made->model.description,
+           "a %s kernel of rank %d on %d items",
+           made->ones == made->rank ? "projection" : "marginal", made->rank, basis->n);
+  *kernel = made;
+  return REPEL_OK;
+}
+
+/* Refuses eigenvalues outside [0, 1] by more than rounding, and says how far to snap the rest. */
+static repel_status find_window(const rp_basis *basis, double rounding, double *window,
+                                repel_error *error) {
+  double top = basis->values[0], bottom = basis->values[basis->count - 1];
+  double norm = fmax(top, -bottom), excess = fmax(top - 1, -bottom);
+  if (!(excess <= fmin(fmax(rounding, COMPUTED_TOLERANCE * norm), WORST_EXCESS)))
+    return RP_FAIL(error, REPEL_INVALID,
+                   "the marginal kernel has the eigenvalue %.12g, outside [0, 1]: %s",
+                   -bottom == excess ? bottom : top,
+                   -bottom == excess ? "it is not positive semi-definite"
+                                     : "if it is an L-ensemble, give it as one");
+  *window = fmax(fmin(rounding, SURE_WINDOW), 2 * excess) +
+            rp_marginal_kernel_spread(basis->n) * RP_ROUNDOFF * norm;
+  return REPEL_OK;
+}
+
+static repel_status decompose(int32_t n, const double *matrix, const rp_context *context,
+                              rp_basis **basis, double *window) {
+  const rp_eigensolver *solver = NULL;
+  RP_TRY(rp_eigensolver_choose(n, 0, context, &solver));
+  RP_AUTO double *copy = rp_copy(matrix, (int64_t)n * n, sizeof *copy);
+  if (!copy) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
+  rp_rounding rounding = rp_detect_rounding(copy, (int64_t)n * n);
+  RP_TRY(rp_symmetrize("the marginal kernel", n, copy, rounding, context->error));
+  double tolerance = rp_eigenvalue_tolerance(n, copy, rounding);
+  RP_TRY(rp_basis_of_matrix(solver, n, RP_TAKE(copy), context, basis));
+  return find_window(*basis, tolerance, window, context->error);
+}
+
+repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
+                                           const repel_model_options *given,
+                                           repel_measure **measure, repel_error *error) {
+  repel_model_options options;
+  RP_TRY(rp_build_begin(given, false, &options, measure, error));
+  if (options.quality || options.mean_size > 0)
+    return RP_FAIL(error, REPEL_INVALID, "quality and mean size apply to L-ensembles only");
+  RP_TRY(rp_validate_matrix("the marginal kernel", n, n, matrix, error));
+  rp_context context = rp_context_plain(options.threads, error);
+  RP_AUTO_BASIS rp_basis *basis = NULL;
+  double window = 0;
+  RP_TRY(decompose((int32_t)n, matrix, &context, &basis, &window));
+  double snapped = rp_marginal_kernel_snap(basis, window);
+  rp_marginal_kernel *kernel = NULL;
+  RP_TRY(rp_marginal_kernel_create(basis, &kernel, error));
+  kernel->snapped = snapped;
+  kernel->model.threads = options.threads;
+  if (snapped > SURE_WINDOW)
+    snprintf(kernel->model.note, sizeof kernel->model.note,
+             "the entries look rounded, so eigenvalues within %.2g of 0 or 1 count as 0 or 1",
+             snapped);
+  return rp_measure_wrap(&kernel->model, measure, error);
+}

@@ -1,0 +1,61 @@
+/* The family of marginal kernels: P(the sample contains S) = det K_S. A set's weight is its
+ * probability, under the kernel that the user gave. */
+#ifndef REPEL_FAMILY_DPP_MARGINAL_KERNEL_H
+#define REPEL_FAMILY_DPP_MARGINAL_KERNEL_H
+
+#include "exact/basis.h"
+#include "family/dpp/ensemble.h"
+
+RP_BEGIN_C
+
+typedef struct rp_marginal_kernel {
+  rp_model model;
+  rp_basis *basis;      /* its values lie in [0, 1] */
+  int32_t ones, rank;   /* how many of them are 1, and how many are not 0 */
+  double snapped;       /* the furthest that one was moved, to reach 0 or 1 */
+  double log_condition; /* the log-probability of the conditions that led here */
+  rp_ensemble *chains;  /* what chains run on: on demand, under the model's lock */
+} rp_marginal_kernel;
+
+/* The model as a marginal kernel, or NULL if it is of another family. */
+rp_marginal_kernel *rp_as_marginal_kernel(rp_model *model);
+
+/* Whether another decomposition has the kernel's shape, and so many zeros and ones. */
+bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis *basis);
+
+/* ---- Between the family's own files ---- */
+
+/* Makes the model of a basis whose values are snapped already. It retains the basis. */
+repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,
+                                       repel_error *error);
+
+/* Moves the values that are within `window` of 0 or 1, or beyond, there. Returns the longest move.
+ */
+double rp_marginal_kernel_snap(rp_basis *basis, double window);
+
+/* The error of a computed eigenvalue, at most, for each unit of error in the entries. */
+static inline double rp_marginal_kernel_spread(int32_t n) {
+  return 16 + 2.0 * n;
+}
+
+repel_status rp_marginal_kernel_condition(rp_model *model, const uint8_t *roles,
+                                          const rp_context *context, rp_model **reduced);
+repel_status rp_marginal_kernel_log_weights(rp_model *model, const repel_sets *sets,
+                                            const rp_context *context, double *log_weights);
+repel_status rp_marginal_kernel_target(rp_model *model, bool cuda, const rp_context *context,
+                                       rp_target *target);
+repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
+                                             const rp_context *context);
+repel_status rp_marginal_kernel_start(rp_model *model, int32_t size, bool fixed, rp_random *random,
+                                      const rp_context *context, rp_set_list *sets);
+repel_status rp_marginal_kernel_fill_floor(rp_model *model, int32_t size, const rp_context *context,
+                                           double *floor);
+
+/* Whether chains see an eigenvalue 1 as a large but finite one, and so can visit impossible sets.
+ */
+static inline bool rp_marginal_kernel_is_mixed(const rp_marginal_kernel *kernel) {
+  return kernel->ones > 0 && kernel->ones < kernel->rank;
+}
+
+RP_END_C
+#endif

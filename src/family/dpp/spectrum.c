@@ -1,0 +1,68 @@
+#include "family/dpp/spectrum.h"
+
+#include <string.h>
+
+#include "base/memory.h"
+#include "exact/graded.h"
+
+/* An eigenvalue that comes out below this part of its error is raised to it. That adds next to
+ * nothing to any law, and lets a law that depends on the eigenvalue see that it is noise. */
+static const double FLOOR = 1e-3;
+
+void rp_spectrum_free(rp_spectrum *spectrum) {
+  if (!spectrum) return;
+  for (int i = 0; i < RP_ACCURACIES; i++) rp_basis_release(spectrum->bases[i]);
+  free(spectrum);
+}
+
+void rp_spectrum_shape(const rp_kernel *kernel, int32_t *order, int32_t *rows) {
+  bool dual = rp_schur_is_dual(kernel);
+  *order = dual ? kernel->dim - kernel->pinned : kernel->n;
+  *rows = dual ? kernel->n : 0;
+}
+
+static repel_status decompose_usual(const rp_eigensolver *solver, rp_schur *schur,
+                                    const rp_context *context, rp_basis **basis) {
+  if (schur->features)
+    RP_TRY(rp_basis_of_features(solver, schur->n, schur->dim, schur->features, context, basis));
+  else
+    RP_TRY(rp_basis_of_matrix(solver, schur->n, RP_TAKE(schur->matrix), context, basis));
+  for (int32_t j = 0; j < (*basis)->count; j++)
+    (*basis)->errors[j] += RP_ROUNDOFF * schur->cancelled;
+  return REPEL_OK;
+}
+
+static void tidy(const rp_kernel *kernel, rp_basis *basis) {
+  for (int32_t j = 0; j < basis->count; j++) {
+    basis->errors[j] = fmax(basis->errors[j], DBL_MIN);
+    basis->values[j] = fmax(basis->values[j], FLOOR * basis->errors[j]);
+  }
+  for (int32_t i = 0; i < basis->n; i++) /* an item of weight 0 has probability exactly 0 */
+    if (kernel->diagonal[i] == 0)
+      memset(rp_basis_row(basis, i), 0, (size_t)basis->count * sizeof(double));
+}
+
+repel_status rp_spectrum_require(rp_ensemble *ensemble, rp_accuracy accuracy,
+                                 const rp_context *context) {
+  const rp_kernel *kernel = &ensemble->kernel;
+  if (!ensemble->spectrum) ensemble->spectrum = RP_NEW(rp_spectrum, 1);
+  if (!ensemble->spectrum) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
+  rp_basis **basis = &ensemble->spectrum->bases[accuracy];
+  if (*basis) return REPEL_OK;
+
+  rp_context stage = rp_context_stage(context, "eigendecomposition");
+  rp_context filling = rp_context_part(&stage, 0, 0.05), solving = rp_context_part(&stage, 0.05, 1);
+  const rp_eigensolver *solver = NULL;
+  int32_t order = 0, rows = 0;
+  rp_spectrum_shape(kernel, &order, &rows);
+  if (accuracy == RP_USUAL) RP_TRY(rp_eigensolver_choose(order, rows, context, &solver));
+  RP_AUTO_SCHUR rp_schur schur = {0};
+  RP_TRY(rp_schur_create(kernel, &filling, &schur));
+  if (accuracy == RP_USUAL)
+    RP_TRY(decompose_usual(solver, &schur, &solving, basis));
+  else
+    RP_TRY(rp_basis_of_graded(&schur, 4 * RP_ROUNDOFF * sqrt(order + 16), &solving, basis));
+  tidy(kernel, *basis);
+  ensemble->spectrum->log_pinned = schur.log_pinned;
+  return REPEL_OK;
+}

@@ -1,0 +1,208 @@
+#include "run/plan.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/bounds.h"
+#include "base/seed.h"
+#include "cpu/backend.h"
+#include "cuda/loader.h"
+#include "diagnose/steps.h"
+#include "run/choice.h"
+
+repel_status repel_device_describe(repel_backend which, int32_t device, repel_device_info *info,
+                                   repel_error *error) {
+  const rp_backend *backend = rp_cpu_backend();
+  repel_device_info full = {.struct_size = sizeof full};
+  if (which != REPEL_BACKEND_CPU && which != REPEL_BACKEND_CUDA)
+    return RP_FAIL(error, REPEL_INVALID, "name the back end to describe: the CPU or CUDA");
+  RP_TRY(rp_struct_check(info, "info", error));
+  if (which == REPEL_BACKEND_CUDA) RP_TRY(rp_cuda_backend(device, &backend, error));
+  RP_TRY(backend->describe(device, &full, error));
+  snprintf(full.backend, sizeof full.backend, "%s", backend->name);
+  rp_struct_export(info, &full);
+  return REPEL_OK;
+}
+
+static repel_status check_range(const char *name, int64_t value, int64_t most, repel_error *error) {
+  if (value >= 0 && value <= most) return REPEL_OK;
+  return RP_FAIL(error, REPEL_INVALID, "%s is %lld: it must be from 0 to %lld", name,
+                 (long long)value, (long long)most);
+}
+
+static repel_status check_options(const repel_run_options *options, repel_error *error) {
+  if (!repel_method_name(options->method))
+    return RP_FAIL(error, REPEL_INVALID, "there is no method number %d", (int)options->method);
+  if ((unsigned)options->precision > REPEL_PRECISION_SINGLE)
+    return RP_FAIL(error, REPEL_INVALID, "there is no precision number %d",
+                   (int)options->precision);
+  RP_TRY(check_range("samples", options->samples, RP_MAX_SAMPLES, error));
+  if (options->steps != REPEL_STEPS_AUTO && options->steps != REPEL_STEPS_BOUND)
+    RP_TRY(check_range("steps", options->steps, RP_MAX_STEPS, error));
+  RP_TRY(check_range("max_steps", options->max_steps, RP_MAX_STEPS, error));
+  RP_TRY(check_range("thin", options->thin, RP_MAX_STEPS, error));
+  RP_TRY(check_range("chains", options->chains, RP_MAX_ITEMS, error));
+  RP_TRY(check_range("first_chain", options->first_chain, INT64_MAX - RP_MAX_SAMPLES, error));
+  RP_TRY(check_range("batch", options->batch, INT64_MAX, error));
+  if (!(options->epsilon > 0 && options->epsilon < 1))
+    return RP_FAIL(error, REPEL_INVALID, "epsilon is %g: it must lie strictly between 0 and 1",
+                   options->epsilon);
+  if (options->thin > 0 && options->chains == 0)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "thin spaces the draws of one chain, so it needs a number of chains");
+  const char *option = rp_chain_option(options); /* exact draws satisfy any `steps` */
+  if (options->method == REPEL_METHOD_EXACT && option)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "the exact method runs no chain, so it takes no %s: leave that out, or name a "
+                   "chain as the method",
+                   option);
+  return REPEL_OK;
+}
+
+static repel_status admit_start(rp_plan *plan) {
+  const repel_measure *measure = plan->measure;
+  repel_error *error = plan->context.error;
+  bool allowed = false;
+  double log_weight = 0;
+  RP_TRY(rp_measure_admit(measure, "the start", plan->options.start, plan->options.start_size,
+                          &plan->start, &allowed, error));
+  if (!allowed)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "the start has probability zero: it must have the measure's size, every "
+                   "included item and no excluded one");
+  repel_sets start = rp_set_list_view(&plan->start);
+  RP_TRY(measure->model->family->log_weights(measure->model, &start, &plan->context, &log_weight));
+  if (log_weight > -INFINITY) return REPEL_OK;
+  return RP_FAIL(error, REPEL_INVALID,
+                 "the start has probability zero: its items are never chosen together");
+}
+
+static void settle_backend(rp_plan *plan, const rp_backend *backend, const char *reason) {
+  bool cpu = backend == rp_cpu_backend();
+  plan->context.backend = cpu ? REPEL_BACKEND_CPU : REPEL_BACKEND_CUDA;
+  snprintf(plan->report.backend, sizeof plan->report.backend, "%s", backend->name);
+  snprintf(plan->report.backend_reason, sizeof plan->report.backend_reason, "%.255s",
+           cpu && plan->options.backend == REPEL_BACKEND_AUTO ? reason : "");
+}
+
+static repel_status prepare_exact(rp_plan *plan) {
+  enum { SAMPLES_PER_DEVICE = 1 << 14 };
+  const repel_measure *measure = plan->measure;
+  rp_context *context = &plan->context;
+  const rp_backend *backend = NULL;
+  repel_error why = {"this measure's exact sampler runs on the CPU only"};
+  RP_TRY(rp_measure_backend(measure, context, &backend, &why));
+  if (!measure->model->family->exact_on_cuda) {
+    if (context->backend == REPEL_BACKEND_CUDA)
+      return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+                     "%s: use the back end cpu, or on CUDA a chain such as the method informed",
+                     why.message);
+    backend = rp_cpu_backend();
+  }
+  settle_backend(plan, backend, why.message);
+  RP_AUTO_SETS rp_set_list none = {0};
+  RP_TRY(rp_measure_exact(measure, context, &plan->exact));
+  plan->width = backend == rp_cpu_backend() ? context->threads : SAMPLES_PER_DEVICE;
+  return plan->exact->methods->draw(plan->exact, context, 0, 0, 0, &none);
+}
+
+static repel_status choose_steps(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  rp_measure_cache *cache = plan->measure->cache;
+  RP_LOCKED(&cache->lock);
+  int64_t *known = &cache->pilot_steps[options->method];
+  options->steps = *known;
+  if (*known > 0 && options->max_steps == 0) return REPEL_OK;
+  int64_t steps = 0;
+  RP_TRY(rp_pilot_steps(plan->measure, options->method, options->precision, options->max_steps,
+                        &plan->context, &steps));
+  options->steps = steps;
+  if (options->max_steps == 0 && options->precision == REPEL_PRECISION_DOUBLE) *known = steps;
+  return REPEL_OK;
+}
+
+static repel_status prepare_chains(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  const repel_measure *measure = plan->measure;
+  rp_context *context = &plan->context;
+  if (options->steps == REPEL_STEPS_BOUND && options->method != REPEL_METHOD_MIX &&
+      options->method != REPEL_METHOD_EXCHANGE)
+    return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+                   "no mixing-time bound is proved for the %s chain: use the method mix or "
+                   "exchange, or automatic steps",
+                   repel_method_name(options->method));
+  const rp_backend *backend = NULL;
+  repel_error why = {"the CUDA back end cannot run this measure's chains"};
+  RP_TRY(rp_measure_backend(measure, context, &backend, &why));
+  RP_AUTO_CHAINS rp_chains none = {0};
+  RP_TRY(rp_chains_create(&none, measure, options->method, options->precision, 0, 0, 0, context));
+  settle_backend(plan, none.backend, why.message);
+  if (none.determinantal) plan->report.precision = options->precision;
+  plan->width = none.backend->width(none.engine, none.batch.rule.capacity, context);
+  if (options->steps == REPEL_STEPS_AUTO) RP_TRY(choose_steps(plan));
+  if (options->chains > 0 && options->thin == 0) {
+    if (options->steps == REPEL_STEPS_BOUND)
+      return RP_FAIL(context->error, REPEL_INVALID,
+                     "the bound covers a chain's first draw only: give thin as well");
+    options->thin = RP_MAX(options->steps, 1);
+  }
+  if (options->chains > 0 && options->samples / options->chains > RP_MAX_STEPS / options->thin)
+    return RP_FAIL(context->error, REPEL_INVALID, "each chain would take over %lld steps",
+                   (long long)RP_MAX_STEPS);
+  plan->report.steps = RP_MAX(options->steps, 0);
+  plan->report.thin = options->thin;
+  return REPEL_OK;
+}
+
+static repel_status prepare(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  repel_report *report = &plan->report;
+  bool automatic = options->method == REPEL_METHOD_AUTO;
+  if (options->start) RP_TRY(admit_start(plan));
+  if (automatic)
+    RP_TRY(rp_choose_method(plan->measure, options, &plan->context, &options->method,
+                            report->method_reason, sizeof report->method_reason));
+  report->method = options->method;
+  if (options->method != REPEL_METHOD_EXACT && plan->measure->model->n > 0)
+    return prepare_chains(plan);
+  repel_status status = prepare_exact(plan);
+  if (!automatic || status != REPEL_ILL_CONDITIONED) return status;
+  plan->exact = NULL;
+  plan->context.backend = options->backend;
+  report->method = options->method = REPEL_METHOD_INFORMED;
+  snprintf(report->method_reason, sizeof report->method_reason,
+           "the eigenvalues that matter are lost in rounding, and a chain needs none");
+  return prepare_chains(plan);
+}
+
+repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
+                          const repel_run_options *options, repel_error *error) {
+  double began = rp_now();
+  *plan = (rp_plan){.measure = measure, .report.struct_size = sizeof plan->report};
+  if (!measure) return RP_FAIL(error, REPEL_INVALID, "the measure is NULL");
+  RP_TRY(rp_context_open(options, &plan->options, &plan->context, error));
+  RP_TRY(check_options(&plan->options, error));
+  plan->options.seed = rp_resolve_seed(plan->options.seed);
+  plan->report.seed = plan->options.seed;
+  plan->report.threads = plan->context.threads;
+  repel_status status = prepare(plan);
+  plan->report.setup_seconds = rp_now() - began;
+  return status;
+}
+
+void rp_plan_free(rp_plan *plan) {
+  rp_set_list_free(&plan->start);
+}
+
+repel_status repel_resolve(const repel_measure *measure, repel_run_options *options,
+                           repel_report *report, repel_error *error) {
+  if (!options) return RP_FAIL(error, REPEL_INVALID, "the options to resolve are NULL");
+  RP_TRY(rp_struct_check(report, "report", error));
+  RP_AUTO_PLAN rp_plan plan;
+  repel_status status = rp_plan_make(&plan, measure, options, error);
+  rp_struct_export(report, &plan.report);
+  RP_TRY(status);
+  plan.options.backend = plan.context.backend;
+  rp_struct_export(options, &plan.options);
+  return REPEL_OK;
+}
