@@ -63,9 +63,3 @@ repel_status rp_mixture_create(rp_basis *basis, const double *log_odds, int32_t 
   *mixture = RP_TAKE(made);
   return REPEL_OK;
 }
-
-/* The selection, about k ln k proposals of k coordinates, and the reflections. */
-double rp_mixture_sample_seconds(int32_t count, int32_t size) {
-  double k = size;
-  return 3e-7 + 3e-9 * count + (2e-8 + 7e-10 * k) * k * log(k + 1) + 8e-11 * k * k * k;
-}

@@ -89,6 +89,12 @@ static repel_status work_on_draws(void *shared, rp_worker *worker) {
   return REPEL_OK;
 }
 
+/* The selection, about k ln k proposals of k coordinates, and the reflections. */
+double rp_mixture_sample_seconds(int32_t count, int32_t size) {
+  double k = size;
+  return 3e-7 + 3e-9 * count + (2e-8 + 7e-10 * k) * k * log(k + 1) + 8e-11 * k * k * k;
+}
+
 static double mean_size(const rp_mixture *mixture) {
   if (mixture->size != REPEL_ANY_SIZE) return mixture->size;
   const double *selected = rp_conditional_marginals(mixture->selection);
