@@ -70,7 +70,7 @@ private:
     kappa_.flush(chain_);
     const int64_t from = rp_next_span(&chain_), to = chain_.step;
     chain_.pending = to - from;
-    if (!rp_is_lazy(job_.rule.method)) return;
+    if (!job_.rule.lazy) return;
     int active = 0;
 #pragma unroll 1
     for (int64_t index = from / RP_COINS_PER_BLOCK + Team::lane(); index * RP_COINS_PER_BLOCK < to;

@@ -25,14 +25,17 @@ typedef struct rp_oracle {
   double (*log_weight)(void *state, const int32_t *items, int32_t size); /* up to a constant */
 } rp_oracle;
 
+/* Flags: the forms of a target. */
+enum { RP_TARGET_KERNEL = 1, RP_TARGET_ORACLE = 2, RP_TARGET_ODDS = 4 };
+
 /* What chains run on: exactly one of kernel, oracle and odds is set. It all belongs to the model,
  * which outlives the engine. */
 typedef struct rp_target {
   int32_t n;
   const rp_kernel *kernel; /* weight det L_S, with the kernel's pinned items first in S */
-  const rp_oracle *oracle; /* CPU only */
+  const rp_oracle *oracle;
   const void *oracle_data;
-  const double *odds; /* CUDA only: weight is the product of odds; S is kept as if `unordered` */
+  const double *odds; /* weight is the product of odds; S is kept as if `unordered` */
 } rp_target;
 
 /* Chains, and what to record of them, in host memory. The items exclude a kernel's pinned ones.
@@ -53,11 +56,22 @@ typedef struct rp_batch {
 /* A target, made ready on one device in one precision. Several threads may use it at once. */
 typedef struct rp_engine rp_engine;
 
-#define RP_BACKEND_VERSION 1
+#define RP_BACKEND_VERSION 2
+
+#define RP_METHOD_BIT(method) (1u << (method))
+
+/* The chains whose moves rp_propose() gives. */
+#define RP_PROPOSING_METHODS                                                                       \
+  (RP_METHOD_BIT(REPEL_METHOD_MIX) | RP_METHOD_BIT(REPEL_METHOD_ADD_DELETE) |                      \
+   RP_METHOD_BIT(REPEL_METHOD_EXCHANGE) | RP_METHOD_BIT(REPEL_METHOD_INFORMED))
 
 typedef struct rp_backend {
   int32_t version; /* RP_BACKEND_VERSION */
   const char *name;
+  repel_backend id;
+  unsigned targets;    /* the RP_TARGET_ forms that it can open */
+  unsigned methods;    /* the chains that it can run: RP_METHOD_BIT() of each */
+  int32_t exact_width; /* exact samples that keep a device busy; 0: one for each thread */
   repel_status (*describe)(int32_t device, repel_device_info *info, repel_error *error);
   repel_status (*open)(const rp_target *target, repel_precision precision,
                        const rp_context *context, rp_engine **engine);
@@ -68,7 +82,7 @@ typedef struct rp_backend {
   int64_t (*width)(const rp_engine *engine, int32_t capacity, const rp_context *context);
   /* Runs every RP_CHAIN_RUNNING chain until its status changes. Takes a batch of any size. */
   repel_status (*advance)(rp_engine *engine, rp_batch *batch, const rp_context *context);
-  const struct rp_spectral_backend *spectral; /* exact sampling: see backend/spectral_backend.h */
+  const struct rp_spectral_backend *spectral; /* NULL if exact samples are the host's work */
 } rp_backend;
 
 RP_END_C

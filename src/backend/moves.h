@@ -27,11 +27,12 @@ typedef struct rp_rule {
   repel_method method;
   int32_t n;         /* items that a chain may add */
   int32_t capacity;  /* the largest set that the batch has room for */
+  bool lazy;         /* half the steps, by the coin, do nothing */
   bool fixed;        /* only swaps can be accepted */
   bool at_rank;      /* no set exceeds `capacity`: an add there is rejected instead of pausing */
   double scale;      /* a set's weight is scale^|S| times what the back end computes */
   double fill_floor; /* a random start takes no pivot below this part of its diagonal entry */
-  const rp_alias *alias;  /* `informed` draws candidates from this table... */
+  const rp_alias *alias;  /* if not NULL, candidates come from this table... */
   const double *proposal; /* ...with these probabilities */
 } rp_rule;
 
@@ -84,7 +85,7 @@ typedef struct rp_move {
 
 /* The item that a block proposes. It does not depend on the state, so it can be fetched early. */
 RP_SHARED int32_t rp_candidate(const rp_rule *rule, uint64_t low) {
-  if (rule->method == REPEL_METHOD_INFORMED) return rp_alias_draw(rule->alias, rule->n, low);
+  if (rule->alias) return rp_alias_draw(rule->alias, rule->n, low);
   return rp_take_digit(&low, rule->n);
 }
 
@@ -145,15 +146,24 @@ RP_SHARED rp_move rp_propose_informed(const rp_rule *rule, const int32_t *items,
  * `add-delete` looks at more than its sign. */
 RP_SHARED rp_move rp_propose(const rp_rule *rule, const int32_t *items, int32_t size, int32_t item,
                              int32_t found, uint64_t high) {
-  rp_move move;
-  if (rule->method == REPEL_METHOD_MIX)
+  rp_move move = {RP_MOVE_IDLE, -1, -1, 0};
+  switch (rule->method) { /* with no default, so that the compiler asks for a new method's case */
+  case REPEL_METHOD_MIX:
     move = rp_propose_mix(rule->n, size, item, found, high);
-  else if (rule->method == REPEL_METHOD_EXCHANGE)
+    break;
+  case REPEL_METHOD_EXCHANGE:
     move = rp_propose_exchange(rule->n, size, item, found, high);
-  else if (rule->method == REPEL_METHOD_INFORMED)
+    break;
+  case REPEL_METHOD_INFORMED:
     move = rp_propose_informed(rule, items, size, item, found, high);
-  else
+    break;
+  case REPEL_METHOD_ADD_DELETE:
     move = rp_propose_add_delete(item, found, high);
+    break;
+  case REPEL_METHOD_AUTO:
+  case REPEL_METHOD_EXACT:
+    break; /* no back end declares these */
+  }
 
   if (move.kind == RP_MOVE_ADD) {
     move.threshold *= 1 / rule->scale;
@@ -181,11 +191,6 @@ RP_SHARED void rp_record(rp_chain *chain, rp_move_kind kind, bool accepted) {
 /* ---- The clock ---- */
 
 enum { RP_COINS_PER_BLOCK = 128, RP_MAX_SPAN = 4096 };
-
-/* Whether the method spends half its steps, by the coin, doing nothing. */
-RP_SHARED bool rp_is_lazy(repel_method method) {
-  return method != REPEL_METHOD_INFORMED;
-}
 
 /* Moves chain->step on, towards the goal and never across `half`, and returns its old value.
  * The active steps between the two are the chain's new `pending`. */

@@ -1,4 +1,5 @@
 /* The names of the public values. */
+#include "base/methods.h"
 #include "base/shared.h"
 #include "repel/repel.h"
 
@@ -7,8 +8,8 @@ const char *repel_version(void) {
 }
 
 const char *repel_method_name(repel_method method) {
-  static const char *const names[] = {"auto", "exact", "mix", "add-delete", "exchange", "informed"};
-  return (unsigned)method < RP_COUNT(names) ? names[method] : NULL;
+  const rp_method *row = rp_method_of(method);
+  return row ? row->name : NULL;
 }
 
 const char *repel_kernel_name(repel_kernel kernel) {

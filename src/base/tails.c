@@ -100,3 +100,8 @@ double rp_score_contrast(const double *scores, int64_t split, int64_t count) {
   for (int64_t i = 0; i < count; i++) sums[i >= split] += scores[i];
   return (sums[0] / first - sums[1] / second) / sqrt(1 / first + 1 / second);
 }
+
+double rp_log_choose(double n, double k) {
+  int sign = 0;
+  return lgamma_r(n + 1, &sign) - lgamma_r(k + 1, &sign) - lgamma_r(n - k + 1, &sign);
+}

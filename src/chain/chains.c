@@ -3,29 +3,12 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "chain/proposal.h"
-#include "cpu/backend.h"
 
 /* Past these, an acceptance probability errs by more than about 1e-4. */
 static const double KAPPA_LIMIT_DOUBLE = 1e11, KAPPA_LIMIT_SINGLE = 1000;
 
 /* The `fill` of a chain that has its start, which tells the empty set from a start yet to draw. */
 enum { NO_START_DUE = -1 };
-
-repel_status rp_chains_check_method(const repel_measure *measure, repel_method method,
-                                    repel_error *error) {
-  if (measure->model->n == 0) return REPEL_OK;
-  bool fixed = measure->size != REPEL_ANY_SIZE;
-  if (method == REPEL_METHOD_ADD_DELETE && fixed)
-    return RP_FAIL(error, REPEL_UNSUPPORTED,
-                   "the add-delete chain cannot move when every set has the same size: use the "
-                   "method exchange");
-  if (method == REPEL_METHOD_EXCHANGE && !fixed)
-    return RP_FAIL(error, REPEL_UNSUPPORTED,
-                   "the exchange chain never changes a set's size, and this measure's size is "
-                   "free: use the method mix, or fix the size");
-  return REPEL_OK;
-}
 
 /* Makes each of `count` rows `wider` long. */
 static bool widen(int32_t **rows, int64_t count, int32_t width, int32_t wider) {
@@ -42,64 +25,30 @@ static bool widen(int32_t **rows, int64_t count, int32_t width, int32_t wider) {
 static repel_status make_room(rp_chains *chains, int32_t size, const rp_context *context) {
   rp_batch *batch = &chains->batch;
   rp_rule *rule = &batch->rule;
-  if (batch->items && (size <= rule->capacity || rule->at_rank)) return REPEL_OK;
-  int32_t tier = RP_MIN(chains->backend->capacity(chains->engine, RP_MIN(size, rule->n)), rule->n);
-  int32_t largest = 0;
-  RP_TRY(rp_measure_largest(chains->measure, tier + 1, context, &largest));
-  int32_t capacity = RP_MIN(tier, largest);
-  if (!widen(&batch->items, batch->count, rule->capacity, capacity) ||
+  if (size <= rule->capacity || rule->at_rank) return REPEL_OK;
+  int32_t width = rule->capacity;
+  rp_rule wider = *rule;
+  RP_TRY(rp_setup_fit(&chains->setup, size, context, &wider));
+  if (!widen(&batch->items, batch->count, width, wider.capacity) ||
       (batch->draw_items &&
-       !widen(&batch->draw_items, (int64_t)batch->count * batch->draws, rule->capacity, capacity)))
+       !widen(&batch->draw_items, (int64_t)batch->count * batch->draws, width, wider.capacity)))
     return RP_OUT_OF_MEMORY(context->error, "the chains' sets");
-  rule->capacity = capacity;
-  rule->at_rank = largest <= tier;
+  *rule = wider;
   return REPEL_OK;
 }
 
-/* A size that few sets exceed, when this one is typical. */
-static int32_t roomy_size(const repel_measure *measure, int32_t size) {
-  /* The size of a strongly Rayleigh set has a variance below its mean, and mostly far below. */
-  return measure->size != REPEL_ANY_SIZE ? size : size + 2 * (int32_t)sqrt(size) + 2;
-}
-
-static repel_status open_engine(rp_chains *chains, const rp_context *context) {
-  const repel_measure *measure = chains->measure;
-  const rp_kernel *kernel = NULL;
-  RP_TRY(rp_measure_backend(measure, context, &chains->backend, NULL));
-  repel_status status = rp_measure_engine(measure, chains->backend, chains->precision, context,
-                                          &chains->engine, &kernel);
-  if (status == REPEL_UNSUPPORTED && context->backend == REPEL_BACKEND_AUTO) {
-    chains->backend = rp_cpu_backend();
-    status = rp_measure_engine(measure, chains->backend, chains->precision, context,
-                               &chains->engine, &kernel);
-  }
-  chains->determinantal = kernel != NULL;
-  /* Beyond this range every add, or every delete, is accepted anyway. */
-  chains->batch.rule.scale = kernel ? exp(fmin(fmax(kernel->log_scale, -680), 680)) : 1;
-  return status;
-}
-
-repel_status rp_chains_create(rp_chains *chains, const repel_measure *measure, repel_method method,
-                              repel_precision precision, uint64_t seed, uint64_t first,
-                              int32_t count, const rp_context *context) {
-  *chains = (rp_chains){.measure = measure, .precision = precision};
+repel_status rp_chains_create(rp_chains *chains, const rp_setup *setup, uint64_t seed,
+                              uint64_t first, int32_t count, repel_error *error) {
+  *chains = (rp_chains){.setup = *setup, .batch.rule = setup->rule};
   rp_batch *batch = &chains->batch;
-  batch->rule = (rp_rule){.seed = seed,
-                          .method = method,
-                          .n = measure->model->n,
-                          .fixed = measure->size != REPEL_ANY_SIZE};
-  RP_TRY(rp_chains_check_method(measure, method, context->error));
-  const rp_family *family = measure->model->family;
-  if (family->check_chains) RP_TRY(family->check_chains(measure->model, measure->size, context));
-  RP_TRY(open_engine(chains, context));
-  RP_TRY(rp_measure_typical_size(measure, context, &chains->typical_size));
-  if (method == REPEL_METHOD_INFORMED) RP_TRY(rp_informed_proposal(measure, context, &batch->rule));
+  batch->rule.seed = seed;
   batch->chains = RP_NEW(rp_chain, count);
-  if (!batch->chains) return RP_OUT_OF_MEMORY(context->error, "the chains");
+  if (!batch->chains || !widen(&batch->items, count, 0, batch->rule.capacity))
+    return RP_OUT_OF_MEMORY(error, "the chains");
   batch->count = count;
   for (int32_t c = 0; c < count; c++)
-    batch->chains[c] = (rp_chain){.id = first + (uint64_t)c, .fill = chains->typical_size};
-  return make_room(chains, roomy_size(measure, chains->typical_size), context);
+    batch->chains[c] = (rp_chain){.id = first + (uint64_t)c, .fill = setup->typical_size};
+  return REPEL_OK;
 }
 
 static void free_draws(rp_batch *batch) {
@@ -132,7 +81,7 @@ repel_status rp_chains_start_at(rp_chains *chains, int32_t chain, const int32_t 
 repel_status rp_chains_start_near(rp_chains *chains, int32_t chain, int32_t size,
                                   const rp_context *context) {
   rp_batch *batch = &chains->batch;
-  size = batch->rule.fixed ? chains->typical_size : RP_MAX(size, 0);
+  size = batch->rule.fixed ? chains->setup.typical_size : RP_MAX(size, 0);
   RP_TRY(make_room(chains, size, context));
   batch->chains[chain].size = 0;
   batch->chains[chain].fill = RP_MIN(size, batch->rule.capacity);
@@ -142,7 +91,7 @@ repel_status rp_chains_start_near(rp_chains *chains, int32_t chain, int32_t size
 /* Has the family draw the start that chain c is due. */
 static repel_status start_on_host(rp_chains *chains, int32_t c, rp_set_list *scratch,
                                   const rp_context *context) {
-  rp_model *model = chains->measure->model;
+  rp_model *model = chains->setup.measure->model;
   const rp_rule *rule = &chains->batch.rule;
   const rp_chain *chain = &chains->batch.chains[c];
   rp_random random = rp_random_at(rule->seed, chain->id, RP_STREAM_START);
@@ -152,7 +101,7 @@ static repel_status start_on_host(rp_chains *chains, int32_t c, rp_set_list *scr
 }
 
 static repel_status prepare_starts(rp_chains *chains, const rp_context *context) {
-  rp_model *model = chains->measure->model;
+  rp_model *model = chains->setup.measure->model;
   rp_batch *batch = &chains->batch;
   RP_AUTO_SETS rp_set_list scratch = {0};
   int32_t largest = 0;
@@ -194,7 +143,8 @@ static repel_status resume(rp_chains *chains, const rp_context *context, bool *a
     if (chain->status == RP_CHAIN_STUCK)
       RP_TRY(start_on_host(chains, c, &scratch, context));
     else
-      RP_TRY(make_room(chains, roomy_size(chains->measure, outgrown + outgrown / 8), context));
+      RP_TRY(make_room(chains, rp_roomy_size(chains->setup.measure, outgrown + outgrown / 8),
+                       context));
     chain->status = RP_CHAIN_RUNNING;
     *any = true;
   }
@@ -217,7 +167,7 @@ repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
   }
   rp_context round = *context;
   for (bool running = true; running; round = rp_context_part(context, 1, 1)) {
-    RP_TRY(chains->backend->advance(chains->engine, batch, &round));
+    RP_TRY(chains->setup.backend->advance(chains->setup.engine, batch, &round));
     RP_TRY(resume(chains, context, &running));
   }
   return REPEL_OK;

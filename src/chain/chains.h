@@ -3,8 +3,7 @@
 #ifndef REPEL_CHAIN_CHAINS_H
 #define REPEL_CHAIN_CHAINS_H
 
-#include "backend/backend.h"
-#include "measure/measure.h"
+#include "chain/setup.h"
 
 RP_BEGIN_C
 
@@ -12,12 +11,7 @@ RP_BEGIN_C
 #define RP_PILOT_CHAINS ((uint64_t)1 << 63)
 
 typedef struct rp_chains {
-  const repel_measure *measure;
-  const rp_backend *backend;
-  rp_engine *engine;
-  repel_precision precision;
-  bool determinantal; /* the target is a kernel */
-  int32_t typical_size;
+  rp_setup setup;
   bool started;
   rp_batch batch; /* read the chains and their draws here */
 } rp_chains;
@@ -33,16 +27,10 @@ typedef struct rp_schedule {
   rp_tally *tally;          /* or NULL */
 } rp_schedule;
 
-/* REPEL_UNSUPPORTED, naming a method that works, unless this chain can move on the measure. */
-repel_status rp_chains_check_method(const repel_measure *measure, repel_method method,
-                                    repel_error *error);
-
-/* Chains numbered from `first`, at step 0, each due a random start of the typical size. They run
- * on the context's back end; REPEL_BACKEND_AUTO takes CUDA if it can. The model must have items.
- * Free them even if this fails. */
-repel_status rp_chains_create(rp_chains *chains, const repel_measure *measure, repel_method method,
-                              repel_precision precision, uint64_t seed, uint64_t first,
-                              int32_t count, const rp_context *context);
+/* Chains numbered from `first`, at step 0, each due a random start of the typical size. Free them
+ * even if this fails. */
+repel_status rp_chains_create(rp_chains *chains, const rp_setup *setup, uint64_t seed,
+                              uint64_t first, int32_t count, repel_error *error);
 void rp_chains_free(rp_chains *chains);
 
 #define RP_AUTO_CHAINS __attribute__((cleanup(rp_chains_free)))

@@ -36,3 +36,9 @@ repel_status rp_informed_proposal(const repel_measure *measure, const rp_context
   rule->proposal = measure->cache->proposal;
   return REPEL_OK;
 }
+
+double rp_candidate_chance(const rp_rule *rule, int32_t size, int32_t item) {
+  int32_t passed_over = rp_method_of(rule->method)->proposal == RP_PROPOSAL_OUTSIDERS ? size : 0;
+  double chance = rule->proposal ? rule->proposal[item] : 1.0 / (rule->n - passed_over);
+  return rule->lazy ? chance / 2 : chance;
+}

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/methods.h"
 #include "base/set_list.h"
 #include "cli/commands.h"
 #include "cli/console.h"
@@ -100,9 +101,7 @@ static repel_status find_devices(bench *run, repel_error *error) {
 static repel_status warm_up(bench *run, repel_error *error) {
   repel_run_options *options = &run->options;
   *options = cli_run_options(run->args, &run->model);
-  if (options->method == REPEL_METHOD_AUTO)
-    options->method =
-        run->model.info.size == REPEL_ANY_SIZE ? REPEL_METHOD_MIX : REPEL_METHOD_EXCHANGE;
+  options->method = rp_named_method(options->method, run->model.info.size != REPEL_ANY_SIZE);
   if (!cli_given(run->args, FLAG_STEPS) && !is_exact(run)) options->steps = FIRST_STEPS;
   if (!cli_given(run->args, FLAG_SAMPLES))
     options->samples = RP_MAX(FIRST_SAMPLES, options->chains);

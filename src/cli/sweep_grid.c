@@ -4,10 +4,14 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/methods.h"
 
-static const repel_method AT_ANY_SIZE[] = {REPEL_METHOD_MIX, REPEL_METHOD_ADD_DELETE,
-                                           REPEL_METHOD_INFORMED};
-static const repel_method AT_FIXED_SIZE[] = {REPEL_METHOD_EXCHANGE, REPEL_METHOD_INFORMED};
+/* A sweep's default method number `slot`, or REPEL_METHOD_AUTO past the last. */
+static repel_method usual_method(bool fixed, int32_t slot) {
+  for (repel_method method = 0; (int)method < RP_METHODS; method++)
+    if (rp_method_of(method)->swept & rp_size_flag(fixed) && slot-- == 0) return method;
+  return REPEL_METHOD_AUTO;
+}
 
 /* Cuts a list at its commas, in place. */
 static repel_status split(cli_flag flag, char *list, char *words[CLI_MAX_VALUES], int32_t *count,
@@ -51,7 +55,8 @@ static repel_status parse_values(cli_grid *grid, const char *text, repel_error *
 }
 
 repel_status cli_grid_parse(cli_grid *grid, const cli_args *args, repel_error *error) {
-  *grid = (cli_grid){.args = args, .slots = RP_COUNT(AT_ANY_SIZE), .value_count = 1};
+  *grid = (cli_grid){.args = args, .value_count = 1};
+  while (usual_method(false, grid->slots) || usual_method(true, grid->slots)) grid->slots++;
   if (cli_given(args, FLAG_METHODS)) RP_TRY(parse_methods(grid, args->text[FLAG_METHODS], error));
   if (cli_given(args, FLAG_VARY)) RP_TRY(parse_values(grid, args->text[FLAG_VARY], error));
   grid->models = args->source_count * grid->value_count;
@@ -92,13 +97,8 @@ repel_status cli_grid_model(const cli_grid *grid, int32_t index, cli_args *args,
 
 bool cli_grid_method(const cli_grid *grid, int32_t slot, const cli_model *model,
                      repel_method *method) {
-  if (cli_given(grid->args, FLAG_METHODS))
-    *method = grid->methods[slot];
-  else if (model->info.size == REPEL_ANY_SIZE)
-    *method = AT_ANY_SIZE[slot];
-  else if (slot < (int32_t)RP_COUNT(AT_FIXED_SIZE))
-    *method = AT_FIXED_SIZE[slot];
-  else
-    return false;
-  return true;
+  *method = cli_given(grid->args, FLAG_METHODS)
+                ? grid->methods[slot]
+                : usual_method(model->info.size != REPEL_ANY_SIZE, slot);
+  return *method != REPEL_METHOD_AUTO;
 }

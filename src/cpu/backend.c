@@ -133,6 +133,9 @@ static repel_status advance(rp_engine *engine, rp_batch *batch, const rp_context
 const rp_backend *rp_cpu_backend(void) {
   static const rp_backend backend = {.version = RP_BACKEND_VERSION,
                                      .name = "cpu",
+                                     .id = REPEL_BACKEND_CPU,
+                                     .targets = RP_TARGET_KERNEL | RP_TARGET_ORACLE,
+                                     .methods = RP_PROPOSING_METHODS,
                                      .describe = describe,
                                      .open = open_engine,
                                      .close = close_engine,

@@ -78,11 +78,10 @@ static repel_status share_job(pipeline *pipe, const rp_cuda_engine *engine) {
   job->draws = batch->draws;
   job->thin = batch->thin;
   if (batch->tally) job->tally = *batch->tally;
-  bool informed = batch->rule.method == REPEL_METHOD_INFORMED;
-  RP_TRY(rp_cuda_clone(session, informed ? batch->rule.alias : NULL, batch->rule.n,
-                       sizeof(rp_alias), &job->rule.alias));
-  RP_TRY(rp_cuda_clone(session, informed ? batch->rule.proposal : NULL, batch->rule.n,
-                       sizeof(double), &job->rule.proposal));
+  RP_TRY(
+      rp_cuda_clone(session, batch->rule.alias, batch->rule.n, sizeof(rp_alias), &job->rule.alias));
+  RP_TRY(rp_cuda_clone(session, batch->rule.proposal, batch->rule.n, sizeof(double),
+                       &job->rule.proposal));
   return rp_cuda_clone(session, job->tally.item_counts, item_count_length(batch), sizeof(uint32_t),
                        &job->tally.item_counts);
 }

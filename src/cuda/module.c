@@ -37,6 +37,10 @@ static repel_status describe(int32_t device, repel_device_info *info, repel_erro
 
 const rp_backend repel_cuda_module = {.version = RP_BACKEND_VERSION,
                                       .name = RP_CUDA_NAME,
+                                      .id = REPEL_BACKEND_CUDA,
+                                      .targets = RP_TARGET_KERNEL | RP_TARGET_ODDS,
+                                      .methods = RP_PROPOSING_METHODS,
+                                      .exact_width = 1 << 14,
                                       .describe = describe,
                                       .open = rp_cuda_engine_open,
                                       .close = rp_cuda_engine_close,

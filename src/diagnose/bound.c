@@ -1,26 +1,16 @@
-/* Guaranteed steps. The exchange chain of a k-homogeneous strongly Rayleigh measure on n items is
- * within epsilon after 2 k (n - k) log(1 / (epsilon P(start))) steps (Anari, Oveis Gharan and
- * Rezaei). Theorem 1 applies that to the homogenisation P(S) / C(n, |S|), with n of 2 n items. */
+/* Guaranteed steps, by the bound in the method's row. */
 #include "diagnose/steps.h"
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "diagnose/scores.h"
 #include "diagnose/starts.h"
-
-static double bound(repel_method method, double n, double size, double log_probability,
-                    double epsilon) {
-  double nats = fmax(-log_probability, 0) - log(epsilon);
-  if (method == REPEL_METHOD_EXCHANGE) return 2 * size * (n - size) * nats;
-  return 2 * n * n * (rp_log_choose(n, size) + nats);
-}
 
 repel_status rp_bound_steps(const rp_chains *chains, double epsilon, const rp_context *context,
                             int64_t *steps) {
-  rp_model *model = chains->measure->model;
+  rp_model *model = chains->setup.measure->model;
   rp_exact *exact = NULL;
   double log_normalizer = 0;
-  RP_TRY(rp_measure_exact(chains->measure, context, &exact));
+  RP_TRY(rp_measure_exact(chains->setup.measure, context, &exact));
   RP_TRY(exact->methods->log_normalizer(exact, context, &log_normalizer));
 
   RP_AUTO_SETS rp_set_list list = {0};
@@ -31,8 +21,9 @@ repel_status rp_bound_steps(const rp_chains *chains, double epsilon, const rp_co
   RP_TRY(model->family->log_weights(model, &starts, context, log_weights));
 
   for (int64_t c = 0; c < starts.count; c++) {
-    double needed = ceil(bound(chains->batch.rule.method, model->n, rp_set_size(&starts, c),
-                               log_weights[c] - log_normalizer, epsilon));
+    double nats = fmax(log_normalizer - log_weights[c], 0) - log(epsilon);
+    double needed = ceil(
+        rp_method_of(chains->batch.rule.method)->bound(model->n, rp_set_size(&starts, c), nats));
     if (!(needed <= (double)RP_MAX_STEPS))
       return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                      "the bound is %.2g steps, above the limit of %.0e: use automatic steps",

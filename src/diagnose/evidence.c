@@ -20,7 +20,7 @@ repel_status rp_study_open(rp_study *study, const rp_cohort *cohort, const rp_co
   RP_AUTO_SETS rp_set_list list = {0};
   RP_TRY(rp_dispersed_starts(cohort, context, &list));
   repel_sets starts = rp_set_list_view(&list);
-  study->start_groups = RP_NEW(uint16_t, cohort->measure->model->n);
+  study->start_groups = RP_NEW(uint16_t, cohort->setup.measure->model->n);
   if (!study->start_groups) return RP_OUT_OF_MEMORY(context->error, "the chains' starts");
   for (int32_t g = 0; g < cohort->groups; g++)
     for (int32_t i = 0; i < rp_set_size(&starts, g); i++)
@@ -111,16 +111,12 @@ rp_evidence rp_study_evidence(const rp_study *study, int32_t snapshot, const rp_
 }
 
 double rp_steps_per_round(const rp_chains *chains, repel_method method) {
-  double n = chains->measure->model->n, size = chains->typical_size;
-  if (method == REPEL_METHOD_MIX) return 2 * n * n;
-  if (method == REPEL_METHOD_ADD_DELETE) return 2 * n;
-  if (method == REPEL_METHOD_EXCHANGE) return 2 * size * (n - size);
-  return 3 * (size + 1) * n;
+  return rp_method_of(method)->round(chains->batch.rule.n, chains->setup.typical_size);
 }
 
 /* Each chain tries every move where that is cheap; otherwise they do so between them. */
 static double patience(const rp_study *study) {
-  double round = rp_steps_per_round(&study->chains, study->cohort.method);
+  double round = rp_steps_per_round(&study->chains, study->cohort.setup.rule.method);
   return fmax(fmin(4 * round, 1e5), 8 * round / study->chains.batch.count);
 }
 
@@ -132,10 +128,12 @@ bool rp_study_has_explored(const rp_study *study, int32_t snapshot) {
 repel_status rp_study_is_trapped(const rp_study *study, const rp_context *context, bool *trapped) {
   const rp_snapshot *last = &study->snapshots[study->count - 1];
   *trapped = false;
-  if (study->cohort.method != REPEL_METHOD_ADD_DELETE || last->accepted >= ENOUGH_MOVES)
+  if (!rp_method_of(study->cohort.setup.rule.method)->flips || last->accepted >= ENOUGH_MOVES)
     return REPEL_OK;
   rp_cohort cohort = study->cohort;
-  cohort.method = REPEL_METHOD_INFORMED;
+  const rp_setup *flipping = &study->cohort.setup;
+  RP_TRY(rp_setup_make(&cohort.setup, flipping->measure, REPEL_METHOD_INFORMED, flipping->precision,
+                       context, NULL));
   RP_AUTO_STUDY rp_study swapping = {0};
   RP_TRY(rp_study_open(&swapping, &cohort, context));
   RP_TRY(rp_study_advance(&swapping, (int64_t)patience(&swapping), 1, context));

@@ -13,17 +13,17 @@ static double variance_of(double marginal) {
 
 repel_status rp_expected_marginals(const rp_chains *chains, const rp_context *context,
                                    double *marginals) {
-  rp_model *model = chains->measure->model;
+  rp_model *model = chains->setup.measure->model;
   for (int32_t i = 0; i < model->n; i++) marginals[i] = 1;
   /* The informed chain has already paid for these weights. */
   const double *weights = chains->batch.rule.proposal ? chains->batch.rule.proposal : marginals;
   if (weights == marginals && model->family->leverage)
-    RP_TRY(model->family->leverage(model, chains->measure->size, chains->typical_size, context,
-                                   marginals));
+    RP_TRY(model->family->leverage(model, chains->setup.measure->size, chains->setup.typical_size,
+                                   context, marginals));
   double total = 0;
   for (int32_t i = 0; i < model->n; i++) total += weights[i];
   for (int32_t i = 0; i < model->n; i++)
-    marginals[i] = total > 0 ? fmin(weights[i] / total * chains->typical_size, 1) : 0;
+    marginals[i] = total > 0 ? fmin(weights[i] / total * chains->setup.typical_size, 1) : 0;
   return REPEL_OK;
 }
 

@@ -4,6 +4,7 @@
 #include "diagnose/steps.h"
 
 #include "base/memory.h"
+#include "chain/proposal.h"
 #include "diagnose/evidence.h"
 #include "diagnose/likely_items.h"
 
@@ -25,9 +26,9 @@ static int32_t pilot_count(int32_t typical_size) {
 }
 
 int64_t rp_default_max_steps(const rp_chains *chains) {
-  /* Add-delete has no guarantee of its own, so it gets as long as the chain that has one. */
+  /* A chain with no swaps has no guarantee, so it gets as long as the chain that has one. */
   repel_method method = chains->batch.rule.method;
-  if (method == REPEL_METHOD_ADD_DELETE) method = REPEL_METHOD_MIX;
+  if (rp_method_of(method)->flips) method = rp_named_method(REPEL_METHOD_AUTO, false);
   return (int64_t)fmin(fmax(50 * rp_steps_per_round(chains, method), 1e6), 1e9);
 }
 
@@ -104,11 +105,10 @@ static outlook assess(const rp_study *study, double least) {
  * probability q per step relaxes no faster than exp(-t q / p), whatever they show. */
 static double steps_to_meet_items(const rp_chains *chains, const double *marginals) {
   const rp_rule *rule = &chains->batch.rule;
-  int32_t candidates = rule->n - (rule->method == REPEL_METHOD_EXCHANGE ? chains->typical_size : 0);
   double steps = 0;
   for (int32_t i = 0; i < rule->n; i++) {
     double p = fmin(marginals[i], NEARLY_CERTAIN), effect = sqrt(p / (1 - p));
-    double q = rule->method == REPEL_METHOD_INFORMED ? rule->proposal[i] : 0.5 / candidates;
+    double q = rp_candidate_chance(rule, chains->setup.typical_size, i);
     if (effect > TARGET_EFFECT) steps = fmax(steps, p / q * log(effect / TARGET_EFFECT));
   }
   return steps;
@@ -121,24 +121,20 @@ static int64_t round_up(double steps) {
   return (int64_t)ceil(steps / (double)unit) * unit;
 }
 
-static const char *other_methods(repel_method method) {
-  if (method == REPEL_METHOD_ADD_DELETE) return "mix or informed, which can swap items, or exact";
-  return method == REPEL_METHOD_INFORMED ? "exact" : "informed or exact";
-}
-
 static repel_status give_up(repel_method method, int64_t max_steps, const char *cause,
                             repel_error *error) {
   return RP_FAIL(error, REPEL_UNCONVERGED,
                  "the %s chains have not converged within %lld steps: %s. Try method %s; or raise "
                  "max-steps; or give the steps yourself, and check the samples",
-                 repel_method_name(method), (long long)max_steps, cause, other_methods(method));
+                 repel_method_name(method), (long long)max_steps, cause,
+                 rp_method_of(method)->instead);
 }
 
 /* Runs the pilots until they have settled or have reached `max_steps`. */
 static repel_status run_pilots(rp_study *study, double least, int64_t max_steps,
                                const rp_context *context, outlook *result) {
   /* Looking costs about as much as a proposal for each item in the set. */
-  int64_t step = 0, first = rp_next_checkpoint(study->chains.typical_size);
+  int64_t step = 0, first = rp_next_checkpoint(study->chains.setup.typical_size);
   for (int64_t previous = 0;;) {
     rp_context part = rp_checkpoint_context(context, previous, step, max_steps);
     RP_TRY(rp_context_tick(&part, 0));
@@ -150,19 +146,17 @@ static repel_status run_pilots(rp_study *study, double least, int64_t max_steps,
   }
 }
 
-repel_status rp_pilot_steps(const repel_measure *measure, repel_method method,
-                            repel_precision precision, int64_t max_steps, const rp_context *context,
+repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_context *context,
                             int64_t *steps) {
   rp_context stage = rp_context_stage(context, "pilot chains");
-  int32_t typical_size = 0;
-  RP_TRY(rp_measure_typical_size(measure, context, &typical_size));
-  rp_cohort cohort = rp_pilot_cohort(measure, method, precision);
-  cohort.group_size = pilot_count(typical_size) / cohort.groups;
+  repel_method method = setup->rule.method;
+  rp_cohort cohort = rp_pilot_cohort(setup);
+  cohort.group_size = pilot_count(setup->typical_size) / cohort.groups;
   RP_AUTO_STUDY rp_study study = {0};
   RP_TRY(rp_study_open(&study, &cohort, context));
   if (max_steps == 0) max_steps = rp_default_max_steps(&study.chains);
 
-  RP_AUTO double *marginals = RP_NEW(double, measure->model->n);
+  RP_AUTO double *marginals = RP_NEW(double, setup->rule.n);
   if (!marginals) return RP_OUT_OF_MEMORY(context->error, "rough marginals");
   RP_TRY(rp_expected_marginals(&study.chains, context, marginals));
   double least = steps_to_meet_items(&study.chains, marginals);

@@ -38,8 +38,3 @@ double rp_group_score(rp_spread spread, int64_t groups, int64_t group_size) {
   return rp_fisher_score((double)group_size * spread.between / spread.within, (double)(groups - 1),
                          (double)(groups * (group_size - 1)));
 }
-
-double rp_log_choose(double n, double k) {
-  int sign = 0;
-  return lgamma_r(n + 1, &sign) - lgamma_r(k + 1, &sign) - lgamma_r(n - k + 1, &sign);
-}

@@ -26,7 +26,5 @@ double rp_fisher_score(double f, double numerator_df, double denominator_df);
 /* Whether the groups' means differ by more than their members do. */
 double rp_group_score(rp_spread spread, int64_t groups, int64_t group_size);
 
-double rp_log_choose(double n, double k);
-
 RP_END_C
 #endif

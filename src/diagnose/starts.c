@@ -4,9 +4,8 @@ static const uint64_t PILOT_SEED = 0x5245504C;
 /* The chains that make the starts are numbered apart from those that run from them. */
 static const uint64_t FIRST_LEADER = RP_PILOT_CHAINS | RP_PILOT_CHAINS >> 1;
 
-rp_cohort rp_pilot_cohort(const repel_measure *measure, repel_method method,
-                          repel_precision precision) {
-  return (rp_cohort){measure, method, precision, PILOT_SEED, RP_PILOT_CHAINS, RP_GROUPS, 1};
+rp_cohort rp_pilot_cohort(const rp_setup *setup) {
+  return (rp_cohort){*setup, PILOT_SEED, RP_PILOT_CHAINS, RP_GROUPS, 1};
 }
 
 /* Evenly spaced around the typical size, which is only an estimate: by half of it, and by at least
@@ -26,12 +25,12 @@ repel_status rp_present_sets(const rp_chains *chains, rp_set_list *sets, repel_e
 
 repel_status rp_dispersed_starts(const rp_cohort *cohort, const rp_context *context,
                                  rp_set_list *starts) {
-  const repel_measure *measure = cohort->measure;
+  const repel_measure *measure = cohort->setup.measure;
   RP_AUTO_CHAINS rp_chains leaders = {0};
-  RP_TRY(rp_chains_create(&leaders, measure, cohort->method, cohort->precision, PILOT_SEED,
-                          FIRST_LEADER, cohort->groups, context));
+  RP_TRY(rp_chains_create(&leaders, &cohort->setup, PILOT_SEED, FIRST_LEADER, cohort->groups,
+                          context->error));
   for (int32_t g = 0; measure->size == REPEL_ANY_SIZE && g < cohort->groups; g++) {
-    int32_t size = dispersed_size(leaders.typical_size, measure->model->n, g, cohort->groups);
+    int32_t size = dispersed_size(leaders.setup.typical_size, measure->model->n, g, cohort->groups);
     RP_TRY(rp_chains_start_near(&leaders, g, size, context));
   }
   RP_TRY(rp_chains_advance(&leaders, &(rp_schedule){0}, context));
@@ -41,18 +40,13 @@ repel_status rp_dispersed_starts(const rp_cohort *cohort, const rp_context *cont
 repel_status rp_cohort_create(const rp_cohort *cohort, const repel_sets *starts,
                               const rp_context *context, rp_chains *chains) {
   int32_t count = cohort->groups * cohort->group_size;
-  RP_TRY(rp_chains_create(chains, cohort->measure, cohort->method, cohort->precision, cohort->seed,
-                          cohort->first, count, context));
+  RP_TRY(
+      rp_chains_create(chains, &cohort->setup, cohort->seed, cohort->first, count, context->error));
   for (int32_t c = 0; c < count; c++) {
     int32_t g = c / cohort->group_size;
     RP_TRY(rp_chains_start_at(chains, c, rp_set_items(starts, g), rp_set_size(starts, g), context));
   }
   return REPEL_OK;
-}
-
-repel_method rp_chain_method(const repel_measure *measure, repel_method method) {
-  if (method != REPEL_METHOD_AUTO) return method;
-  return measure->sized ? REPEL_METHOD_EXCHANGE : REPEL_METHOD_MIX;
 }
 
 rp_schedule rp_spread_draws(const rp_chains *chains, int64_t step, int32_t draws, rp_tally *tally) {

@@ -15,16 +15,13 @@ static inline int64_t rp_whole_groups(int64_t count) {
 
 /* What to run. Chains are numbered from `first`, a group at a time. */
 typedef struct rp_cohort {
-  const repel_measure *measure;
-  repel_method method;
-  repel_precision precision;
+  rp_setup setup;
   uint64_t seed, first;
   int32_t groups, group_size;
 } rp_cohort;
 
 /* The pilots of a measure, in RP_GROUPS groups. Set `group_size` before running them. */
-rp_cohort rp_pilot_cohort(const repel_measure *measure, repel_method method,
-                          repel_precision precision);
+rp_cohort rp_pilot_cohort(const rp_setup *setup);
 
 /* Appends one start per group. They do not depend on the cohort's seed. */
 repel_status rp_dispersed_starts(const rp_cohort *cohort, const rp_context *context,
@@ -33,9 +30,6 @@ repel_status rp_dispersed_starts(const rp_cohort *cohort, const rp_context *cont
 /* The cohort's chains at step 0, group g at set g of `starts`. Free them even if this fails. */
 repel_status rp_cohort_create(const rp_cohort *cohort, const repel_sets *starts,
                               const rp_context *context, rp_chains *chains);
-
-/* REPEL_METHOD_AUTO becomes the paper's chain for the measure. */
-repel_method rp_chain_method(const repel_measure *measure, repel_method method);
 
 static inline int64_t rp_present_step(const rp_chains *chains) {
   return chains->batch.chains[0].step;

@@ -8,16 +8,15 @@ RP_BEGIN_C
 
 /* REPEL_STEPS_AUTO: runs pilot chains until they have converged, or returns REPEL_UNCONVERGED at
  * `max_steps` (0: scaled to the model). The pilots have a seed of their own, so the answer depends
- * on the measure and the method alone; the caller caches it. The model has items. */
-repel_status rp_pilot_steps(const repel_measure *measure, repel_method method,
-                            repel_precision precision, int64_t max_steps, const rp_context *context,
+ * on the measure and the method alone; the caller caches it. */
+repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_context *context,
                             int64_t *steps);
 
 /* What a `max_steps` of 0 becomes for these chains. */
 int64_t rp_default_max_steps(const rp_chains *chains);
 
 /* REPEL_STEPS_BOUND: for each chain, which is at its start, the steps that guarantee total
- * variation `epsilon`. The method is `mix` or `exchange`. */
+ * variation `epsilon`. The method must have a bound. */
 repel_status rp_bound_steps(const rp_chains *chains, double epsilon, const rp_context *context,
                             int64_t *steps);
 

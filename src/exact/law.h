@@ -24,10 +24,12 @@ typedef struct rp_exact_methods {
                                  int64_t count, double *marginals);
   /* n + 1 probabilities, into zeros. Called only where the size is free. */
   repel_status (*size_law)(rp_exact *exact, const rp_context *context, double *law);
-  /* Appends samples first to first + count - 1, with items in any order. Each depends on the seed
-   * and its number alone. The context's back end is not AUTO. A count of 0 does the set-up. */
+  /* Appends samples first to first + count - 1 (count >= 1), with items in any order. Each depends
+   * on the seed and its number alone. The context's back end is not AUTO. It needs no `prepare`. */
   repel_status (*draw)(rp_exact *exact, const rp_context *context, uint64_t seed, uint64_t first,
                        int64_t count, rp_set_list *sets);
+  /* Does now the set-up that the first draw on the context's back end would do. NULL: none. */
+  repel_status (*prepare)(rp_exact *exact, const rp_context *context);
 } rp_exact_methods;
 
 RP_END_C

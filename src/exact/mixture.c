@@ -46,7 +46,8 @@ static const rp_exact_methods methods = {.destroy = destroy,
                                          .marginals = item_marginals,
                                          .pair_marginals = rp_mixture_pairs,
                                          .size_law = size_law,
-                                         .draw = rp_mixture_draw};
+                                         .draw = rp_mixture_draw,
+                                         .prepare = rp_mixture_prepare};
 
 repel_status rp_mixture_create(rp_basis *basis, const double *log_odds, int32_t count, int32_t size,
                                const rp_context *context, rp_mixture **mixture) {

@@ -39,6 +39,11 @@ static repel_status prepare(rp_mixture *mixture, const rp_context *context, devi
   return REPEL_OK;
 }
 
+repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context) {
+  device_copy *copy = NULL;
+  return prepare((rp_mixture *)exact, context, &copy);
+}
+
 typedef struct draw_job {
   const rp_mixture *mixture;
   rp_project_function project; /* NULL: only select */
@@ -137,7 +142,6 @@ repel_status rp_mixture_draw(rp_exact *exact, const rp_context *context, uint64_
   rp_mixture *mixture = (rp_mixture *)exact;
   device_copy *copy = NULL;
   RP_TRY(prepare(mixture, context, &copy));
-  if (count == 0) return REPEL_OK;
   draw_job job = {.mixture = mixture, .seed = seed, .first = first, .count = count};
   if (!copy) job.project = RP_PICK(rp_project, rp_best_isa());
   int64_t before = sets->count;

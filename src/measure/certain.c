@@ -41,7 +41,7 @@ rp_model *rp_certain_model(double log_weight) {
   static const rp_exact_methods methods = {
       .destroy = keep, .log_normalizer = log_normalizer, .draw = draw};
   static const rp_family family = {
-      .exact_on_cuda = true, .log_weights = log_weights, .exact = exact_law};
+      .spectral = true, .log_weights = log_weights, .exact = exact_law};
   certain *self = rp_model_new(&family, sizeof *self, 0);
   if (!self) return NULL;
   self->model.fixed_size = 0;

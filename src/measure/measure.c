@@ -162,8 +162,7 @@ repel_status rp_measure_engine(const repel_measure *measure, const rp_backend *b
                                repel_precision precision, const rp_context *context,
                                rp_engine **engine, const rp_kernel **kernel) {
   rp_measure_cache *cache = measure->cache;
-  bool cuda = backend != rp_cpu_backend();
-  int32_t device = cuda ? context->device : 0;
+  int32_t device = backend->id == REPEL_BACKEND_CPU ? 0 : context->device;
   RP_LOCKED(&cache->lock);
   struct rp_engine_slot *slot = cache->engines;
   while (slot &&
@@ -173,7 +172,8 @@ repel_status rp_measure_engine(const repel_measure *measure, const rp_backend *b
     RP_AUTO struct rp_engine_slot *fresh = RP_NEW(struct rp_engine_slot, 1);
     if (!fresh) return RP_OUT_OF_MEMORY(context->error, "the back end");
     *fresh = (struct rp_engine_slot){cache->engines, backend, device, precision, {0}, NULL};
-    RP_TRY(measure->model->family->target(measure->model, cuda, context, &fresh->target));
+    RP_TRY(
+        measure->model->family->target(measure->model, backend->targets, context, &fresh->target));
     if (fresh->target.kernel && precision == REPEL_PRECISION_SINGLE)
       RP_TRY(rp_check_single(fresh->target.kernel, measure->size, context));
     RP_TRY(backend->open(&fresh->target, precision, context, &fresh->engine));

@@ -4,6 +4,7 @@
 #ifndef REPEL_MEASURE_MEASURE_H
 #define REPEL_MEASURE_MEASURE_H
 
+#include "base/methods.h"
 #include "measure/model.h"
 
 RP_BEGIN_C
@@ -18,9 +19,9 @@ typedef struct rp_measure_cache {
   int32_t typical_size; /* -1 until known */
   rp_alias *alias;      /* the informed chain's candidates */
   double *proposal;
-  int64_t pilot_steps[REPEL_METHOD_INFORMED + 1]; /* 0 until known */
-  const rp_backend *cuda;                         /* for `cuda_device`, or NULL with `no_cuda` */
-  int32_t cuda_device;                            /* -1 until probed */
+  int64_t pilot_steps[RP_METHODS]; /* 0 until known */
+  const rp_backend *cuda;          /* for `cuda_device`, or NULL with `no_cuda` */
+  int32_t cuda_device;             /* -1 until probed */
   repel_error no_cuda;
 } rp_measure_cache;
 

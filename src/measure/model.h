@@ -26,7 +26,7 @@ typedef struct rp_costs {
 typedef enum rp_role { RP_ROLE_FREE, RP_ROLE_INCLUDED, RP_ROLE_EXCLUDED } rp_role;
 
 typedef struct rp_family {
-  bool exact_on_cuda;
+  bool spectral; /* its exact sampler projects, which an rp_spectral_backend can do */
   void (*destroy)(rp_model *model); /* what the family allocated, but not the struct */
 
   /* The model of the free items, in their order, given n rp_role values of which at least one is
@@ -48,8 +48,10 @@ typedef struct rp_family {
 
   /* An error unless chains sample the model accurately at this size, or at any. NULL: they do. */
   repel_status (*check_chains)(rp_model *model, int32_t size, const rp_context *context);
-  /* What chains run on, for the CPU or for CUDA. REPEL_UNSUPPORTED names what does work. */
-  repel_status (*target)(rp_model *model, bool cuda, const rp_context *context, rp_target *target);
+  /* What chains run on, in one of the RP_TARGET_ `forms`. REPEL_UNSUPPORTED names what does work.
+   */
+  repel_status (*target)(rp_model *model, unsigned forms, const rp_context *context,
+                         rp_target *target);
   /* Appends one random set of positive probability, of `size` items if `fixed`, and otherwise
    * about that many. Where `fill_floor` is set, chains make their own starts, and this is the last
    * resort of those that get stuck. */

@@ -44,7 +44,7 @@ repel_status rp_choose_method(const repel_measure *measure, const repel_run_opti
                               size_t reason_size) {
   bool counted = options->steps != REPEL_STEPS_AUTO;
   const char *option = counted ? "steps" : rp_chain_option(options);
-  repel_method papers = measure->size == REPEL_ANY_SIZE ? REPEL_METHOD_MIX : REPEL_METHOD_EXCHANGE;
+  repel_method papers = rp_named_method(REPEL_METHOD_AUTO, measure->size != REPEL_ANY_SIZE);
   if (option) {
     /* A number of steps means something only for a known chain, and so does a bound. */
     *method = counted ? papers : REPEL_METHOD_INFORMED;
@@ -53,7 +53,7 @@ repel_status rp_choose_method(const repel_measure *measure, const repel_run_opti
   } else if (measure->model->n == 0) {
     *method = REPEL_METHOD_EXACT;
     snprintf(reason, reason_size, "only one set is possible");
-  } else if (options->backend == REPEL_BACKEND_CUDA && !measure->model->family->exact_on_cuda) {
+  } else if (options->backend == REPEL_BACKEND_CUDA && !measure->model->family->spectral) {
     *method = REPEL_METHOD_INFORMED;
     snprintf(reason, reason_size, "this measure's exact sampler does not run on CUDA");
   } else {

@@ -8,12 +8,13 @@
 #include "diagnose/likely_items.h"
 #include "diagnose/psrf.h"
 #include "diagnose/steps.h"
+#include "run/plan.h"
 
 enum { FEWEST_CHAINS = 64, MOST_CHAINS = 4096, MOST_DRAWS = 1 << 24 };
 static const double SIGNIFICANT = 3.7; /* over all symptoms, about one false alarm in a thousand */
 
-static repel_status plan(const repel_run_options *options, repel_diagnosis *diagnosis,
-                         repel_error *error) {
+static repel_status count_draws(const repel_run_options *options, repel_diagnosis *diagnosis,
+                                repel_error *error) {
   int64_t one_each = RP_MIN(RP_MAX(options->samples, FEWEST_CHAINS), MOST_CHAINS);
   diagnosis->chains = rp_whole_groups(options->chains ? options->chains : one_each);
   diagnosis->draws = options->chains ? RP_MAX((options->samples - 1) / options->chains + 1, 1) : 1;
@@ -81,10 +82,10 @@ static repel_status judge(const rp_study *study, const rp_context *context,
   return REPEL_OK;
 }
 
-static repel_status run(const repel_measure *measure, const repel_run_options *options,
-                        const rp_context *context, repel_diagnosis *diagnosis,
-                        repel_report *report) {
-  rp_cohort cohort = rp_pilot_cohort(measure, options->method, options->precision);
+static repel_status run(rp_plan *plan, const rp_context *context, repel_diagnosis *diagnosis) {
+  const repel_run_options *options = &plan->options;
+  repel_report *report = &plan->report;
+  rp_cohort cohort = rp_pilot_cohort(&plan->setup);
   cohort.seed = options->seed;
   cohort.first = (uint64_t)options->first_chain;
   cohort.group_size = (int32_t)(diagnosis->chains / RP_GROUPS);
@@ -119,7 +120,7 @@ static repel_status run(const repel_measure *measure, const repel_run_options *o
 }
 
 static repel_status diagnose(const repel_measure *measure, const repel_run_options *given,
-                             repel_diagnosis *diagnosis, repel_report *report, repel_error *error) {
+                             repel_diagnosis *diagnosis, rp_plan *plan, repel_error *error) {
   repel_run_options options;
   rp_context context;
   RP_TRY(rp_context_open(given, &options, &context, error));
@@ -129,16 +130,15 @@ static repel_status diagnose(const repel_measure *measure, const repel_run_optio
   if (options.start)
     return RP_FAIL(error, REPEL_INVALID,
                    "diagnostics choose their own starts, far apart: give none");
-  options.method = rp_chain_method(measure, options.method);
-  RP_TRY(repel_resolve(measure, &options, report, error));
-  RP_TRY(plan(&options, diagnosis, error));
+  options.method = rp_named_method(options.method, measure->sized);
+  RP_TRY(rp_plan_make(plan, measure, &options, error));
+  RP_TRY(count_draws(&plan->options, diagnosis, error));
   if (measure->model->n == 0) return REPEL_OK;
 
   double began = rp_now();
-  context = rp_context_stage(&context, "diagnosing");
-  context.backend = options.backend;
-  RP_TRY(run(measure, &options, &context, diagnosis, report));
-  report->sampling_seconds = rp_now() - began;
+  context = rp_context_stage(&plan->context, "diagnosing");
+  RP_TRY(run(plan, &context, diagnosis));
+  plan->report.sampling_seconds = rp_now() - began;
   return REPEL_OK;
 }
 
@@ -151,9 +151,9 @@ repel_status repel_diagnose(const repel_measure *measure, const repel_run_option
   repel_statistics constant = worst_of(NULL, 0);
   repel_diagnosis full = {
       sizeof full, REPEL_MIXING_CONSTANT, constant, constant, constant, NAN, 0, 0};
-  repel_report full_report = {.struct_size = sizeof full_report};
-  repel_status status = diagnose(measure, options, &full, &full_report, error);
+  RP_AUTO_PLAN rp_plan plan = {.report.struct_size = sizeof plan.report};
+  repel_status status = diagnose(measure, options, &full, &plan, error);
   if (status == REPEL_OK) rp_struct_export(diagnosis, &full);
-  rp_struct_export(report, &full_report);
+  rp_struct_export(report, &plan.report);
   return status;
 }

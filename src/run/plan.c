@@ -6,23 +6,8 @@
 #include "base/bounds.h"
 #include "base/seed.h"
 #include "cpu/backend.h"
-#include "cuda/loader.h"
 #include "diagnose/steps.h"
 #include "run/choice.h"
-
-repel_status repel_device_describe(repel_backend which, int32_t device, repel_device_info *info,
-                                   repel_error *error) {
-  const rp_backend *backend = rp_cpu_backend();
-  repel_device_info full = {.struct_size = sizeof full};
-  if (which != REPEL_BACKEND_CPU && which != REPEL_BACKEND_CUDA)
-    return RP_FAIL(error, REPEL_INVALID, "name the back end to describe: the CPU or CUDA");
-  RP_TRY(rp_struct_check(info, "info", error));
-  if (which == REPEL_BACKEND_CUDA) RP_TRY(rp_cuda_backend(device, &backend, error));
-  RP_TRY(backend->describe(device, &full, error));
-  snprintf(full.backend, sizeof full.backend, "%s", backend->name);
-  rp_struct_export(info, &full);
-  return REPEL_OK;
-}
 
 static repel_status check_range(const char *name, int64_t value, int64_t most, repel_error *error) {
   if (value >= 0 && value <= most) return REPEL_OK;
@@ -78,21 +63,20 @@ static repel_status admit_start(rp_plan *plan) {
 }
 
 static void settle_backend(rp_plan *plan, const rp_backend *backend, const char *reason) {
-  bool cpu = backend == rp_cpu_backend();
-  plan->context.backend = cpu ? REPEL_BACKEND_CPU : REPEL_BACKEND_CUDA;
+  bool cpu = backend->id == REPEL_BACKEND_CPU;
+  plan->context.backend = backend->id;
   snprintf(plan->report.backend, sizeof plan->report.backend, "%s", backend->name);
   snprintf(plan->report.backend_reason, sizeof plan->report.backend_reason, "%.255s",
            cpu && plan->options.backend == REPEL_BACKEND_AUTO ? reason : "");
 }
 
 static repel_status prepare_exact(rp_plan *plan) {
-  enum { SAMPLES_PER_DEVICE = 1 << 14 };
   const repel_measure *measure = plan->measure;
   rp_context *context = &plan->context;
   const rp_backend *backend = NULL;
   repel_error why = {"this measure's exact sampler runs on the CPU only"};
   RP_TRY(rp_measure_backend(measure, context, &backend, &why));
-  if (!measure->model->family->exact_on_cuda) {
+  if (!measure->model->family->spectral || !backend->spectral) {
     if (context->backend == REPEL_BACKEND_CUDA)
       return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                      "%s: use the back end cpu, or on CUDA a chain such as the method informed",
@@ -100,10 +84,10 @@ static repel_status prepare_exact(rp_plan *plan) {
     backend = rp_cpu_backend();
   }
   settle_backend(plan, backend, why.message);
-  RP_AUTO_SETS rp_set_list none = {0};
   RP_TRY(rp_measure_exact(measure, context, &plan->exact));
-  plan->width = backend == rp_cpu_backend() ? context->threads : SAMPLES_PER_DEVICE;
-  return plan->exact->methods->draw(plan->exact, context, 0, 0, 0, &none);
+  plan->width = backend->exact_width > 0 ? backend->exact_width : context->threads;
+  const rp_exact_methods *methods = plan->exact->methods;
+  return methods->prepare ? methods->prepare(plan->exact, context) : REPEL_OK;
 }
 
 static repel_status choose_steps(rp_plan *plan) {
@@ -114,8 +98,7 @@ static repel_status choose_steps(rp_plan *plan) {
   options->steps = *known;
   if (*known > 0 && options->max_steps == 0) return REPEL_OK;
   int64_t steps = 0;
-  RP_TRY(rp_pilot_steps(plan->measure, options->method, options->precision, options->max_steps,
-                        &plan->context, &steps));
+  RP_TRY(rp_pilot_steps(&plan->setup, options->max_steps, &plan->context, &steps));
   options->steps = steps;
   if (options->max_steps == 0 && options->precision == REPEL_PRECISION_DOUBLE) *known = steps;
   return REPEL_OK;
@@ -123,22 +106,24 @@ static repel_status choose_steps(rp_plan *plan) {
 
 static repel_status prepare_chains(rp_plan *plan) {
   repel_run_options *options = &plan->options;
-  const repel_measure *measure = plan->measure;
-  rp_context *context = &plan->context;
-  if (options->steps == REPEL_STEPS_BOUND && options->method != REPEL_METHOD_MIX &&
-      options->method != REPEL_METHOD_EXCHANGE)
-    return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+  rp_setup *setup = &plan->setup;
+  if (options->steps == REPEL_STEPS_BOUND && !rp_method_of(options->method)->bound)
+    return RP_FAIL(plan->context.error, REPEL_UNSUPPORTED,
                    "no mixing-time bound is proved for the %s chain: use the method mix or "
                    "exchange, or automatic steps",
                    repel_method_name(options->method));
-  const rp_backend *backend = NULL;
-  repel_error why = {"the CUDA back end cannot run this measure's chains"};
-  RP_TRY(rp_measure_backend(measure, context, &backend, &why));
-  RP_AUTO_CHAINS rp_chains none = {0};
-  RP_TRY(rp_chains_create(&none, measure, options->method, options->precision, 0, 0, 0, context));
-  settle_backend(plan, none.backend, why.message);
-  if (none.determinantal) plan->report.precision = options->precision;
-  plan->width = none.backend->width(none.engine, none.batch.rule.capacity, context);
+  repel_error why = {""};
+  RP_TRY(rp_setup_make(setup, plan->measure, options->method, options->precision, &plan->context,
+                       &why));
+  settle_backend(plan, setup->backend, why.message);
+  if (setup->determinantal) plan->report.precision = options->precision;
+  plan->width = setup->backend->width(setup->engine, setup->rule.capacity, &plan->context);
+  return REPEL_OK;
+}
+
+static repel_status settle_steps(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  const rp_context *context = &plan->context;
   if (options->steps == REPEL_STEPS_AUTO) RP_TRY(choose_steps(plan));
   if (options->chains > 0 && options->thin == 0) {
     if (options->steps == REPEL_STEPS_BOUND)
@@ -163,8 +148,7 @@ static repel_status prepare(rp_plan *plan) {
     RP_TRY(rp_choose_method(plan->measure, options, &plan->context, &options->method,
                             report->method_reason, sizeof report->method_reason));
   report->method = options->method;
-  if (options->method != REPEL_METHOD_EXACT && plan->measure->model->n > 0)
-    return prepare_chains(plan);
+  if (rp_is_chain(options->method) && plan->measure->model->n > 0) return prepare_chains(plan);
   repel_status status = prepare_exact(plan);
   if (!automatic || status != REPEL_ILL_CONDITIONED) return status;
   plan->exact = NULL;
@@ -175,7 +159,7 @@ static repel_status prepare(rp_plan *plan) {
   return prepare_chains(plan);
 }
 
-repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
+repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,
                           const repel_run_options *options, repel_error *error) {
   double began = rp_now();
   *plan = (rp_plan){.measure = measure, .report.struct_size = sizeof plan->report};
@@ -187,6 +171,15 @@ repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
   plan->report.threads = plan->context.threads;
   repel_status status = prepare(plan);
   plan->report.setup_seconds = rp_now() - began;
+  return status;
+}
+
+repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
+                          const repel_run_options *options, repel_error *error) {
+  RP_TRY(rp_plan_open(plan, measure, options, error));
+  double began = rp_now();
+  repel_status status = plan->exact ? REPEL_OK : settle_steps(plan);
+  plan->report.setup_seconds += rp_now() - began;
   return status;
 }
 

@@ -10,6 +10,7 @@ typedef struct rp_plan {
   rp_context context;
   repel_report report;
   rp_exact *exact;   /* NULL if chains draw the sets */
+  rp_setup setup;    /* of those chains */
   rp_set_list start; /* the caller's start in free items, or no set */
   int64_t width;     /* samples in flight that keep the back end busy */
 } rp_plan;
@@ -17,6 +18,11 @@ typedef struct rp_plan {
 /* Fills the report as far as it gets. Free the plan even if this fails. */
 repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
                           const repel_run_options *options, repel_error *error);
+
+/* The same, up to the steps, which it leaves as they were given. */
+repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,
+                          const repel_run_options *options, repel_error *error);
+
 void rp_plan_free(rp_plan *plan);
 
 #define RP_AUTO_PLAN __attribute__((cleanup(rp_plan_free)))

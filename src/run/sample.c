@@ -91,8 +91,9 @@ static repel_status launch(run *self, rp_chains *chains, int32_t count, rp_sched
                            const rp_context *context) {
   rp_plan *plan = &self->plan;
   const repel_run_options *options = &plan->options;
-  RP_TRY(rp_chains_create(chains, plan->measure, options->method, options->precision, options->seed,
-                          (uint64_t)(options->first_chain + plan->report.samples), count, context));
+  RP_TRY(rp_chains_create(chains, &plan->setup, options->seed,
+                          (uint64_t)(options->first_chain + plan->report.samples), count,
+                          context->error));
   for (int32_t c = 0; plan->start.count > 0 && c < count; c++)
     RP_TRY(
         rp_chains_start_at(chains, c, plan->start.items, (int32_t)plan->start.offsets[1], context));
@@ -115,12 +116,12 @@ static repel_status deliver(run *self, const rp_chains *chains, int64_t count,
   const rp_batch *batch = &chains->batch;
   const int32_t *items = batch->draw_items ? batch->draw_items : batch->items;
   for (int64_t i = 0; i < count; i++)
-    RP_TRY(rp_measure_publish(chains->measure, items + i * batch->rule.capacity,
+    RP_TRY(rp_measure_publish(chains->setup.measure, items + i * batch->rule.capacity,
                               batch->draw_items ? batch->draw_sizes[i] : batch->chains[i].size,
                               &self->sets, context->error));
   rp_chains_add_totals(chains, &self->totals);
-  return end_batch(self, count, count * (batch->rule.capacity + chains->measure->included_count),
-                   context);
+  return end_batch(self, count,
+                   count * (batch->rule.capacity + chains->setup.measure->included_count), context);
 }
 
 static repel_status draw_from_fresh_chains(run *self) {

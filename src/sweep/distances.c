@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/tails.h"
 #include "diagnose/likely_items.h"
 #include "diagnose/scores.h"
 

@@ -4,10 +4,11 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/methods.h"
 
 #define AT(member) offsetof(repel_sweep_row, member)
 
-enum { METHODS = REPEL_METHOD_INFORMED + 1, GREY = -1 };
+enum { GREY = -1 };
 
 /* One line per method. */
 typedef struct recipe {
@@ -57,12 +58,12 @@ typedef struct plotter {
   int32_t *model_of;   /* for each row */
 } plotter;
 
+/* The chains take the first colours, in their order, and exact sampling the next. */
 static int32_t color_of(repel_method method) {
-  static const int32_t colors[METHODS] = {[REPEL_METHOD_ADD_DELETE] = 1,
-                                          [REPEL_METHOD_INFORMED] = 2,
-                                          [REPEL_METHOD_EXCHANGE] = 3,
-                                          [REPEL_METHOD_EXACT] = 4};
-  return colors[method];
+  int32_t color = 0;
+  for (repel_method other = 0; (int)other < RP_METHODS; other++)
+    color += rp_is_chain(other) && (other < method || !rp_is_chain(method));
+  return color;
 }
 
 static rp_plot begin_plot(const recipe *how, const char *title, const char *x_label) {
@@ -109,7 +110,7 @@ static void split_names(const plotter *p, const char **ticks, char *label, size_
 
 static repel_status plot_across_models(const plotter *p, const recipe *how) {
   int64_t count = p->model_count;
-  RP_AUTO double *x = RP_NEW(double, (1 + 2 * METHODS) * count);
+  RP_AUTO double *x = RP_NEW(double, (1 + 2 * RP_METHODS) * count);
   RP_AUTO const char **ticks = RP_NEW(const char *, count);
   if (!x || !ticks) return RP_OUT_OF_MEMORY(p->error, "a plot");
   char x_label[64] = "Model";
@@ -119,9 +120,9 @@ static repel_status plot_across_models(const plotter *p, const recipe *how) {
   plot.chart.category_count = p->model_count;
   snprintf(plot.file, sizeof plot.file, "summary-%s.svg", how->name);
 
-  for (int64_t i = 0; i < (1 + 2 * METHODS) * count; i++) x[i] = i < count ? (double)i : NAN;
+  for (int64_t i = 0; i < (1 + 2 * RP_METHODS) * count; i++) x[i] = i < count ? (double)i : NAN;
   bool companions = false;
-  for (repel_method method = 0; (int)method < METHODS; method++) {
+  for (repel_method method = 0; (int)method < RP_METHODS; method++) {
     double *y = x + (1 + 2 * (int64_t)method) * count,
            *companion = how->companion ? y + count : NULL;
     for (int64_t r = 0; r < p->sweep->count; r++) {

@@ -32,7 +32,7 @@ typedef struct milestone {
 typedef struct sweep {
   const repel_measure *measure;
   repel_run_options options;
-  rp_plan plan; /* of a run of no steps, which checks the options and the start */
+  rp_plan plan; /* open, with no steps chosen */
   repel_sweep_row *row;
   rp_chains crowd;
   rp_tally tally;
@@ -73,9 +73,8 @@ static void observe(milestone *goal, bool met, const repel_sweep_row *row) {
 
 static repel_status create_chains(const sweep *s, int64_t first, int32_t groups, int64_t count,
                                   const rp_context *context, rp_chains *chains) {
-  rp_cohort cohort = {
-      s->measure, s->options.method,        s->options.precision, s->options.seed, (uint64_t)first,
-      groups,     (int32_t)(count / groups)};
+  rp_cohort cohort = {s->plan.setup, s->options.seed, (uint64_t)first, groups,
+                      (int32_t)(count / groups)};
   RP_AUTO_SETS rp_set_list list = {0};
   repel_sets given = rp_set_list_view(&s->plan.start);
   if (given.count == 0) RP_TRY(rp_dispersed_starts(&cohort, context, &list));
@@ -88,15 +87,14 @@ static repel_status create_chains(const sweep *s, int64_t first, int32_t groups,
 
 static repel_status open_reference(sweep *s, const rp_context *context) {
   rp_model *model = s->measure->model;
-  rp_costs costs = model->family->costs(model, s->measure->size, s->crowd.typical_size);
+  rp_costs costs = model->family->costs(model, s->measure->size, s->crowd.setup.typical_size);
   if (costs.exact_setup_seconds > MOST_EXACT_SECONDS)
     return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                    "the exact law is out of reach, so there are no distances and no bound");
   repel_status status = rp_reference_open(&s->reference, s->measure, context, s->row);
   if (status != REPEL_OK) free(RP_TAKE(s->reference.marginals));
   RP_TRY(status);
-  if (s->options.method != REPEL_METHOD_MIX && s->options.method != REPEL_METHOD_EXCHANGE)
-    return REPEL_OK;
+  if (!rp_method_of(s->options.method)->bound) return REPEL_OK;
   int64_t bound = 0;
   RP_TRY(rp_longest_bound(&s->crowd, s->options.epsilon, context, &bound));
   s->row->steps_bound = (double)bound;
@@ -116,8 +114,7 @@ static repel_status choose_watched(sweep *s, const rp_context *context) {
 
 static repel_status find_auto_steps(sweep *s, const rp_context *context) {
   int64_t steps = 0;
-  RP_TRY(rp_pilot_steps(s->measure, s->options.method, s->options.precision, s->options.max_steps,
-                        context, &steps));
+  RP_TRY(rp_pilot_steps(&s->plan.setup, s->options.max_steps, context, &steps));
   s->row->steps_auto = (double)steps;
   return REPEL_OK;
 }
@@ -200,8 +197,7 @@ static bool is_done(const sweep *s) {
 }
 
 static repel_status sweep_chain(sweep *s, const rp_context *context) {
-  s->options.steps = 0;
-  RP_TRY(rp_plan_make(&s->plan, s->measure, &s->options, context->error));
+  RP_TRY(rp_plan_open(&s->plan, s->measure, &s->options, context->error));
   memcpy(s->row->backend, s->plan.report.backend, sizeof s->row->backend);
   RP_TRY(prepare(s, context));
   rp_context stage = rp_context_stage(context, "following the chains");
@@ -254,7 +250,7 @@ static repel_status read_options(sweep *s, const repel_run_options *given, rp_co
   s->row->chains = rp_whole_groups(options->chains ? options->chains : DEFAULT_CHAINS);
   if (!repel_method_name(options->method))
     return RP_FAIL(error, REPEL_INVALID, "there is no method number %d", (int)options->method);
-  s->row->method = options->method = rp_chain_method(s->measure, options->method);
+  s->row->method = options->method = rp_named_method(options->method, s->measure->sized);
   options->samples = 1;
   options->steps = REPEL_STEPS_AUTO;
   options->chains = options->thin = options->first_chain = 0;
@@ -274,7 +270,7 @@ static repel_status sweep_row(const repel_measure *measure, const repel_run_opti
     add_note(row, "there is only one possible set, so there is nothing to mix");
     return REPEL_OK;
   }
-  bool exact = row->method == REPEL_METHOD_EXACT;
+  bool exact = !rp_is_chain(row->method);
   return excuse(exact ? sweep_exact(&s, &context) : sweep_chain(&s, &context), row, error);
 }
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "chain/proposal.h"
 
 enum { STEPS_PER_TICK = 64 };
 /* The distance never grows, and below this it is rounding error. */
@@ -33,21 +34,14 @@ static repel_status weigh_states(const repel_measure *measure, int32_t states,
   return REPEL_OK;
 }
 
-/* How many equally likely choices, besides the candidate, a move's high word stands for. */
-static int32_t choices_of(const rp_rule *rule, int32_t size) {
-  if (rule->method == REPEL_METHOD_MIX) return rule->n;
-  if (rule->method == REPEL_METHOD_ADD_DELETE) return 1;
-  return (rule->method == REPEL_METHOD_INFORMED && !rule->fixed ? 3 : 1) * RP_MAX(size, 1);
-}
-
 /* Adds to row[to] the probability of each move from a state, by putting every choice to the rules
  * that the chains themselves run. With u at one half, a move's threshold gives Hastings' factor. */
 static void add_moves(const rp_rule *rule, const double *log_weights, unsigned from, double *row) {
-  int32_t items[RP_MAX_ENUMERATED], size = items_of(from, items), choices = choices_of(rule, size);
-  int32_t candidates = rule->n - (rule->method == REPEL_METHOD_EXCHANGE ? size : 0);
+  int32_t items[RP_MAX_ENUMERATED], size = items_of(from, items);
+  int32_t choices = rp_method_of(rule->method)->choices(rule->n, size, rule->fixed);
   for (int32_t item = 0; item < rule->n; item++) {
     int32_t found = from >> item & 1 ? __builtin_popcount(from & ((1u << item) - 1)) : -1;
-    double chance = rp_is_lazy(rule->method) ? 0.5 / candidates : rule->proposal[item];
+    double chance = rp_candidate_chance(rule, size, item);
     for (int32_t choice = 0; choice < choices; choice++) {
       uint64_t high = (uint64_t)ldexp((choice + 0.5) / choices, 64);
       rp_move move = rp_propose(rule, items, size, item, found, high);
@@ -109,7 +103,7 @@ repel_status rp_evolution_open(rp_evolution *evolution, const rp_chains *chains,
   if (!evolution->target) return RP_OUT_OF_MEMORY(context->error, "the chain's law");
   evolution->law = evolution->target + states;
   evolution->next = evolution->law + states;
-  RP_TRY(weigh_states(chains->measure, states, context, evolution->target));
+  RP_TRY(weigh_states(chains->setup.measure, states, context, evolution->target));
   RP_TRY(list_transitions(evolution, chains, evolution->target, context->error));
   normalize(evolution->target, states);
   for (int32_t c = 0; c < batch->count; c++) {

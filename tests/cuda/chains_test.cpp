@@ -41,7 +41,7 @@ void record_chain(const rp_chains &chains, int32_t c, Trace &trace) {
   trace.whole.insert(trace.whole.end(), rp_chains_items(&chains, c),
                      rp_chains_items(&chains, c) + chain.size);
   // The back ends of other measures may differ by a constant in their log-weights.
-  const double origin = chains.determinantal ? 0 : batch.chains[0].log_weight;
+  const double origin = chains.setup.determinantal ? 0 : batch.chains[0].log_weight;
   moments.mean[RP_FEATURE_LOG_WEIGHT] -= origin;
   trace.real.insert(trace.real.end(), {chain.log_weight - origin, chain.kappa_sum, moments.count});
   trace.real.insert(trace.real.end(), moments.mean, moments.mean + RP_MAX_FEATURES);
@@ -62,8 +62,9 @@ Trace run(const Job &job, repel_backend backend, int calls = 1) {
     rp_context context = rp_context_plain(1, error);
     context.backend = backend;
     RP_AUTO_CHAINS rp_chains chains{};
-    RP_TRY(rp_chains_create(&chains, job.measure.get(), job.method, job.precision, 11, 5,
-                            job.chains, &context));
+    rp_setup setup;
+    RP_TRY(rp_setup_make(&setup, job.measure.get(), job.method, job.precision, &context, nullptr));
+    RP_TRY(rp_chains_create(&chains, &setup, 11, 5, job.chains, error));
     Set start(std::max(job.start_size, 0));
     std::iota(start.begin(), start.end(), 0);
     for (int32_t c = 0; c < job.chains && job.start_size >= 0; c++)

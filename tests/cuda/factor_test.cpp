@@ -57,7 +57,9 @@ repel_status walk(const rp_cuda_engine &engine, const rp_walk_layout &layout, in
                   const rp_context &context, std::vector<Snapshot> &snapshots) {
   const int size = layout.rows - 1;
   rp_device_walk job{};
-  job.rule = {3, REPEL_METHOD_EXCHANGE, size + OUTSIDE, size, true, false, 1, 0, nullptr, nullptr};
+  job.rule.seed = 3;
+  job.rule.n = size + OUTSIDE;
+  job.rule.capacity = size;
   job.kernel = engine.kernel;
   job.layout = layout;
   job.cycles = 50000;

@@ -109,9 +109,11 @@ TEST(Sweep, PsrfFromTalliesIsThatOfTheSecondHalvesOnEveryBackEnd) {
     rp_context context = rp_context_plain(1, nullptr);
     context.backend = backend;
     auto ten = std::make_unique<rp_ten_chains>();
-    ASSERT_EQ(rp_chains_create(&ten->chains, measure.get(), REPEL_METHOD_INFORMED,
-                               REPEL_PRECISION_DOUBLE, 1, 0, RP_LONG_CHAINS, &context),
+    rp_setup setup;
+    ASSERT_EQ(rp_setup_make(&setup, measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE,
+                            &context, nullptr),
               REPEL_OK);
+    ASSERT_EQ(rp_chains_create(&ten->chains, &setup, 1, 0, RP_LONG_CHAINS, nullptr), REPEL_OK);
     ten->tally.watched_count = 1;
     ten->tally.watched[0] = 0;
     double psrf = 0, multivariate = 0;

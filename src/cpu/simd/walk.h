@@ -28,8 +28,7 @@ HOT void refill(lookahead *ahead, const walker *self, const rp_rule *rule, const
   if (rule->n < 2048) return; /* it is all in cache */
   for (int i = 0; i < BLOCKS; i++) {
     walker_prefetch(self, ahead->candidates[i], false);
-    if (rule->method == REPEL_METHOD_INFORMED)
-      __builtin_prefetch(&rule->proposal[ahead->candidates[i]]);
+    if (rule->proposal) __builtin_prefetch(&rule->proposal[ahead->candidates[i]]);
   }
 }
 
@@ -64,19 +63,28 @@ HOT void make_steps(walker *self, const rp_rule *shared_rule, repel_method metho
 
 static void make_pending_steps(walker *self, const rp_rule *rule, rp_chain *chain,
                                lookahead *ahead) {
-  if (rule->method == REPEL_METHOD_MIX)
+  switch (rule->method) {
+  case REPEL_METHOD_MIX:
     make_steps(self, rule, REPEL_METHOD_MIX, chain, ahead);
-  else if (rule->method == REPEL_METHOD_EXCHANGE)
+    break;
+  case REPEL_METHOD_EXCHANGE:
     make_steps(self, rule, REPEL_METHOD_EXCHANGE, chain, ahead);
-  else if (rule->method == REPEL_METHOD_INFORMED)
+    break;
+  case REPEL_METHOD_INFORMED:
     make_steps(self, rule, REPEL_METHOD_INFORMED, chain, ahead);
-  else
+    break;
+  case REPEL_METHOD_ADD_DELETE:
     make_steps(self, rule, REPEL_METHOD_ADD_DELETE, chain, ahead);
+    break;
+  case REPEL_METHOD_AUTO:
+  case REPEL_METHOD_EXACT:
+    __builtin_trap(); /* the back end does not declare these */
+  }
 }
 
 static int64_t count_active_steps(const rp_rule *rule, uint64_t chain, int64_t from, int64_t to) {
   _Static_assert(RP_MAX_SPAN == BLOCKS * RP_COINS_PER_BLOCK, "one batch of blocks covers a span");
-  if (!rp_is_lazy(rule->method)) return to - from;
+  if (!rule->lazy) return to - from;
   int64_t first = from / RP_COINS_PER_BLOCK, last = (to - 1) / RP_COINS_PER_BLOCK, active = 0;
   uint64_t block = rp_block(RP_STREAM_COINS, (uint64_t)first);
   if (first == last) return rp_active_steps(rp_philox(rule->seed, chain, block), first, from, to);

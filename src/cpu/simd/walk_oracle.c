@@ -63,12 +63,13 @@ static double walker_log_weight(walker *self, int32_t size) {
   return log_weight;
 }
 
+#include "base/methods.h"
 #include "cpu/simd/walk.h"
 
 repel_status RP_VARIANT(rp_walk_oracle)(void *shared, rp_worker *worker) {
   const rp_walk_job *job = shared;
   const rp_rule *rule = &job->batch->rule;
-  bool needs_slots = job->oracle->unordered && rule->method == REPEL_METHOD_ADD_DELETE;
+  bool needs_slots = job->oracle->unordered && rp_method_of(rule->method)->flips;
   RP_AUTO int32_t *items = RP_NEW(int32_t, rule->capacity);
   RP_AUTO uint64_t *is_member = RP_NEW(uint64_t, rule->n / 64 + 1);
   RP_AUTO int32_t *slots = needs_slots ? RP_NEW(int32_t, rule->n) : NULL;

@@ -104,7 +104,7 @@ static void oracle_apply(void *state, int32_t leaving, int32_t entering) {
   (void)state, (void)leaving, (void)entering;
 }
 
-static repel_status target(rp_model *model, bool cuda, const rp_context *context,
+static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
                            rp_target *result) {
   (void)context;
   static const rp_oracle oracle = {.unordered = true,
@@ -114,7 +114,7 @@ static repel_status target(rp_model *model, bool cuda, const rp_context *context
                                    .ratio = oracle_ratio,
                                    .apply = oracle_apply,
                                    .log_weight = set_log_weight};
-  if (cuda)
+  if (forms & RP_TARGET_ODDS)
     *result = (rp_target){.n = model->n, .odds = ((bernoulli *)model)->odds};
   else
     *result = (rp_target){.n = model->n, .oracle = &oracle, .oracle_data = model};
@@ -215,8 +215,8 @@ static repel_status law_draw(rp_exact *exact, const rp_context *context, uint64_
 
 static repel_status exact(rp_model *model, int32_t size, const rp_context *context,
                           rp_exact **result) {
-  static const rp_exact_methods methods = {law_destroy, law_log_normalizer, law_marginals,
-                                           law_pairs,   law_sizes,          law_draw};
+  static const rp_exact_methods methods = {
+      law_destroy, law_log_normalizer, law_marginals, law_pairs, law_sizes, law_draw, NULL};
   RP_AUTO bernoulli_law *law = RP_NEW(bernoulli_law, 1);
   if (!law) return RP_OUT_OF_MEMORY(context->error, "the exact law");
   *law = (bernoulli_law){.exact = {&methods}, .model = (bernoulli *)model, .size = size};

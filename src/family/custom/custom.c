@@ -119,9 +119,9 @@ static void oracle_apply(void *opaque, int32_t leaving, int32_t entering) {
   state->present = state->proposed;
 }
 
-static repel_status target(rp_model *model, bool cuda, const rp_context *context,
+static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
                            rp_target *result) {
-  if (cuda)
+  if (!(forms & RP_TARGET_ORACLE))
     return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                    "a callback cannot run on a GPU: use the cpu back end");
   *result =

@@ -165,8 +165,8 @@ static repel_status draw(rp_exact *exact, const rp_context *context, uint64_t se
 
 repel_status rp_custom_exact(rp_model *model, int32_t size, const rp_context *context,
                              rp_exact **exact) {
-  static const rp_exact_methods methods = {destroy,        log_normalizer, marginals,
-                                           pair_marginals, size_law,       draw};
+  static const rp_exact_methods methods = {destroy,  log_normalizer, marginals, pair_marginals,
+                                           size_law, draw,           NULL};
   if (isinf(rp_custom_set_count(model->n, size)))
     return RP_FAIL(
         context->error, REPEL_UNSUPPORTED,

@@ -264,9 +264,9 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical_size) {
   return estimate;
 }
 
-static repel_status target(rp_model *model, bool cuda, const rp_context *context,
+static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
                            rp_target *result) {
-  (void)cuda, (void)context;
+  (void)forms, (void)context;
   *result = (rp_target){.n = model->n, .kernel = &((rp_ensemble *)model)->kernel};
   return REPEL_OK;
 }
@@ -288,7 +288,7 @@ static repel_status exact_law(rp_model *model, int32_t size, const rp_context *c
   return rp_spectral_exact(model, size, context, exact);
 }
 
-static const rp_family family = {.exact_on_cuda = true,
+static const rp_family family = {.spectral = true,
                                  .check_chains = rp_check_hidden_rank,
                                  .destroy = destroy,
                                  .condition = condition,

@@ -113,7 +113,7 @@ static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
 }
 
 #define MARGINAL_KERNEL_FAMILY                                                                     \
-  .exact_on_cuda = true, .destroy = destroy, .condition = rp_marginal_kernel_condition,            \
+  .spectral = true, .destroy = destroy, .condition = rp_marginal_kernel_condition,                 \
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
   .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \

@@ -42,7 +42,7 @@ repel_status rp_marginal_kernel_condition(rp_model *model, const uint8_t *roles,
                                           const rp_context *context, rp_model **reduced);
 repel_status rp_marginal_kernel_log_weights(rp_model *model, const repel_sets *sets,
                                             const rp_context *context, double *log_weights);
-repel_status rp_marginal_kernel_target(rp_model *model, bool cuda, const rp_context *context,
+repel_status rp_marginal_kernel_target(rp_model *model, unsigned forms, const rp_context *context,
                                        rp_target *target);
 repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
                                              const rp_context *context);

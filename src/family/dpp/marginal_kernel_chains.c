@@ -41,11 +41,11 @@ static repel_status chain_model(rp_model *model, const rp_context *context, rp_m
   return REPEL_OK;
 }
 
-repel_status rp_marginal_kernel_target(rp_model *model, bool cuda, const rp_context *context,
+repel_status rp_marginal_kernel_target(rp_model *model, unsigned forms, const rp_context *context,
                                        rp_target *target) {
   rp_model *inner = NULL;
   RP_TRY(chain_model(model, context, &inner));
-  return inner->family->target(inner, cuda, context, target);
+  return inner->family->target(inner, forms, context, target);
 }
 
 repel_status rp_marginal_kernel_fill_floor(rp_model *model, int32_t size, const rp_context *context,

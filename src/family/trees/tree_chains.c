@@ -44,10 +44,10 @@ static repel_status make_kernel(rp_trees *trees, const rp_context *context) {
   return REPEL_OK;
 }
 
-repel_status rp_trees_target(rp_model *model, bool cuda, const rp_context *context,
+repel_status rp_trees_target(rp_model *model, unsigned forms, const rp_context *context,
                              rp_target *target) {
   rp_trees *trees = (rp_trees *)model;
-  if (!cuda) {
+  if (forms & RP_TARGET_ORACLE) {
     *target = (rp_target){.n = model->n, .oracle = &rp_tree_oracle, .oracle_data = &trees->graph};
     return REPEL_OK;
   }

@@ -102,6 +102,10 @@ static repel_status choose_sampler(tree_law *law, const rp_context *context) {
   return REPEL_OK;
 }
 
+static repel_status prepare(rp_exact *exact, const rp_context *context) {
+  return choose_sampler((tree_law *)exact, context);
+}
+
 static repel_status draw(rp_exact *exact, const rp_context *context, uint64_t seed, uint64_t first,
                          int64_t count, rp_set_list *sets) {
   tree_law *law = (tree_law *)exact;
@@ -116,7 +120,8 @@ repel_status rp_trees_exact(rp_model *model, int32_t size, const rp_context *con
                                            .log_normalizer = log_normalizer,
                                            .marginals = marginals,
                                            .pair_marginals = pair_marginals,
-                                           .draw = draw};
+                                           .draw = draw,
+                                           .prepare = prepare};
   tree_law *law = RP_NEW(tree_law, 1);
   if (!law) return RP_OUT_OF_MEMORY(context->error, "the law of the trees");
   law->exact.methods = &methods;

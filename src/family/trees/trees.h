@@ -16,7 +16,7 @@ typedef struct rp_trees {
 } rp_trees;
 
 /* Parts of the family's table. */
-repel_status rp_trees_target(rp_model *model, bool cuda, const rp_context *context,
+repel_status rp_trees_target(rp_model *model, unsigned forms, const rp_context *context,
                              rp_target *target);
 repel_status rp_trees_start(rp_model *model, int32_t size, bool fixed, rp_random *random,
                             const rp_context *context, rp_set_list *sets);

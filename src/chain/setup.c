@@ -1,0 +1,78 @@
+#include "chain/setup.h"
+
+#include "chain/proposal.h"
+#include "cpu/backend.h"
+
+static repel_status check_moves(repel_method method, bool fixed, repel_error *error) {
+  const rp_method *row = rp_method_of(method);
+  const char *usual = repel_method_name(rp_named_method(REPEL_METHOD_AUTO, fixed));
+  if (row->sizes & rp_size_flag(fixed)) return REPEL_OK;
+  if (fixed)
+    return RP_FAIL(error, REPEL_UNSUPPORTED,
+                   "the %s chain cannot move when every set has the same size: use the method %s",
+                   row->name, usual);
+  return RP_FAIL(error, REPEL_UNSUPPORTED,
+                 "the %s chain never changes a set's size, and this measure's size is free: use "
+                 "the method %s, or fix the size",
+                 row->name, usual);
+}
+
+static repel_status open_engine(rp_setup *setup, const rp_context *context) {
+  const rp_kernel *kernel = NULL;
+  if (!(setup->backend->methods & RP_METHOD_BIT(setup->rule.method)))
+    return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+                   "the %s back end cannot run the method %s: use the cpu back end",
+                   setup->backend->name, repel_method_name(setup->rule.method));
+  RP_TRY(rp_measure_engine(setup->measure, setup->backend, setup->precision, context,
+                           &setup->engine, &kernel));
+  setup->determinantal = kernel != NULL;
+  /* Beyond this range every add, or every delete, is accepted anyway. */
+  setup->rule.scale = kernel ? exp(fmin(fmax(kernel->log_scale, -680), 680)) : 1;
+  return REPEL_OK;
+}
+
+static repel_status choose_engine(rp_setup *setup, const rp_context *context, repel_error *why) {
+  RP_TRY(rp_measure_backend(setup->measure, context, &setup->backend, why));
+  repel_status status = open_engine(setup, context);
+  if (status != REPEL_UNSUPPORTED || context->backend != REPEL_BACKEND_AUTO ||
+      setup->backend->id == REPEL_BACKEND_CPU)
+    return status;
+  rp_set_message(why, "the CUDA back end cannot run this measure's chains");
+  setup->backend = rp_cpu_backend();
+  return open_engine(setup, context);
+}
+
+repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_method method,
+                           repel_precision precision, const rp_context *context, repel_error *why) {
+  const rp_method *row = rp_method_of(method);
+  rp_model *model = measure->model;
+  *setup = (rp_setup){.measure = measure,
+                      .precision = precision,
+                      .rule = {.method = method,
+                               .n = model->n,
+                               .lazy = row->lazy,
+                               .fixed = measure->size != REPEL_ANY_SIZE}};
+  RP_TRY(check_moves(method, setup->rule.fixed, context->error));
+  if (model->family->check_chains)
+    RP_TRY(model->family->check_chains(model, measure->size, context));
+  RP_TRY(choose_engine(setup, context, why));
+  RP_TRY(rp_measure_typical_size(measure, context, &setup->typical_size));
+  if (row->proposal == RP_PROPOSAL_LEVERAGE)
+    RP_TRY(rp_informed_proposal(measure, context, &setup->rule));
+  return rp_setup_fit(setup, rp_roomy_size(measure, setup->typical_size), context, &setup->rule);
+}
+
+repel_status rp_setup_fit(const rp_setup *setup, int32_t size, const rp_context *context,
+                          rp_rule *rule) {
+  int32_t tier = RP_MIN(setup->backend->capacity(setup->engine, RP_MIN(size, rule->n)), rule->n);
+  int32_t largest = 0;
+  RP_TRY(rp_measure_largest(setup->measure, tier + 1, context, &largest));
+  rule->capacity = RP_MIN(tier, largest);
+  rule->at_rank = largest <= tier;
+  return REPEL_OK;
+}
+
+int32_t rp_roomy_size(const repel_measure *measure, int32_t size) {
+  /* The size of a strongly Rayleigh set has a variance below its mean, and mostly far below. */
+  return measure->size != REPEL_ANY_SIZE ? size : size + 2 * (int32_t)sqrt(size) + 2;
+}

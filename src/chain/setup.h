@@ -1,0 +1,34 @@
+/* What every batch of a method's chains on a measure shares, and is decided once. */
+#ifndef REPEL_CHAIN_SETUP_H
+#define REPEL_CHAIN_SETUP_H
+
+#include "measure/measure.h"
+
+RP_BEGIN_C
+
+/* A chain method, made ready on a measure. It owns nothing, and serves any number of batches. */
+typedef struct rp_setup {
+  const repel_measure *measure;
+  const rp_backend *backend;
+  rp_engine *engine;
+  repel_precision precision;
+  bool determinantal; /* the target is a kernel */
+  int32_t typical_size;
+  rp_rule rule; /* but for its seed, with room for a typical set */
+} rp_setup;
+
+/* Makes a chain method ready on the context's back end. REPEL_BACKEND_AUTO takes CUDA if it can,
+ * and otherwise gives the reason in `why`, unless that is NULL. The model must have items.
+ * REPEL_UNSUPPORTED names a method or a back end that works. */
+repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_method method,
+                           repel_precision precision, const rp_context *context, repel_error *why);
+
+/* Gives a rule the capacity for sets of `size` items, or for the largest that there can be. */
+repel_status rp_setup_fit(const rp_setup *setup, int32_t size, const rp_context *context,
+                          rp_rule *rule);
+
+/* A size that few sets exceed, when this one is typical. */
+int32_t rp_roomy_size(const repel_measure *measure, int32_t size);
+
+RP_END_C
+#endif
