@@ -16,7 +16,6 @@ typedef enum rp_cell_kind {
   RP_CELL_COMPLEX,   /* (1+2j), 1+2i */
   RP_CELL_FORMATTED, /* numbers with more than digits: $12, 45%, 1,234.5, [1 2] */
   RP_CELL_WORD,
-  RP_CELL_KINDS
 } rp_cell_kind;
 
 typedef enum rp_notation {

@@ -1,6 +1,7 @@
 /* NIST's Matrix Market format, as a dense matrix or as a graph's adjacency matrix. */
 #include "base/bounds.h"
 #include "base/memory.h"
+#include "io/array.h"
 #include "io/formats.h"
 #include "io/record.h"
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "io/array.h"
 #include "io/cell.h"
 #include "io/formats.h"
 

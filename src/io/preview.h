@@ -27,7 +27,6 @@ repel_status rp_preview_open(rp_input *input, bool python, rp_preview *preview);
 repel_status rp_preview_read(rp_input *input, char delimiter, rp_preview *preview);
 
 void rp_preview_free(rp_preview *preview);
-#define RP_AUTO_PREVIEW __attribute__((cleanup(rp_preview_free)))
 
 /* Whether a column has more numbers than words, in the records from `first` on. */
 bool rp_preview_is_numeric(const rp_preview *preview, int first, int64_t column);

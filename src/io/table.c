@@ -1,81 +1,10 @@
 /* Tables in any format: choosing the reader, and giving the result the shape that was asked for. */
-#include <math.h>
 #include <string.h>
 
-#include "base/bounds.h"
 #include "base/memory.h"
-#include "io/columns.h"
+#include "io/array.h"
+#include "io/cell.h"
 #include "io/formats.h"
-
-repel_status rp_check_shape(const rp_input *input, double rows, double columns) {
-  /* One row may be a vector, with an item in each column. */
-  if (rows > RP_MAX_ITEMS || columns > (rows == 1 ? RP_MAX_ITEMS : RP_MAX_COLUMNS) ||
-      rows * columns > (double)RP_MAX_VALUES)
-    return RP_BAD_FILE(
-        input, "%.15g x %.15g is past the limits of %d rows, %d columns and %" PRId64 " values",
-        rows, columns, RP_MAX_ITEMS, RP_MAX_COLUMNS, RP_MAX_VALUES);
-  return rp_input_afford(input, rows * columns * sizeof(double));
-}
-
-repel_status rp_table_keep(const rp_input *input, rp_table *table, const int32_t *columns,
-                           int64_t count) {
-  int64_t same = 0;
-  while (same < count && columns[same] == same) same++;
-  if (same == table->columns) return REPEL_OK;
-  RP_AUTO double *row = RP_NEW(double, count);
-  if (!row) return RP_INPUT_NO_MEMORY(input);
-  for (int64_t i = 0; i < table->rows; i++) {
-    for (int64_t k = 0; k < count; k++) row[k] = table->values[i * table->columns + columns[k]];
-    memcpy(table->values + i * count, row, (size_t)count * sizeof *row);
-  }
-  table->columns = count;
-  return REPEL_OK;
-}
-
-/* `origins` has each column's number in the file, or is NULL if all are there. */
-static repel_status check_finite(const rp_input *input, const rp_table *table,
-                                 const int32_t *origins) {
-  for (int64_t at = 0; at < table->rows * table->columns; at++) {
-    if (isfinite(table->values[at])) continue;
-    int64_t i = at / table->columns, k = at % table->columns, j = origins ? origins[k] : k;
-    return RP_BAD_FILE(
-        input, "row %" PRId64 ", column %" PRId64 " (element [%" PRId64 ", %" PRId64 "]) %s", i + 1,
-        j + 1, i, j, rp_cell_fault(isnan(table->values[at]) ? RP_CELL_MISSING : RP_CELL_INFINITE));
-  }
-  return REPEL_OK;
-}
-
-repel_status rp_table_choose(const rp_input *input, const rp_read_options *options,
-                             rp_table *table) {
-  if (!options->columns && !options->drop && !options->id_column)
-    return check_finite(input, table, NULL);
-  RP_AUTO_COLUMNS rp_columns columns = {0};
-  RP_TRY(rp_columns_choose(input, options, table->columns, NULL, &columns));
-  for (int64_t i = 0; columns.id >= 0 && i < table->rows; i++) {
-    double id = table->values[i * table->columns + columns.id];
-    if (!rp_is_whole(id))
-      return RP_BAD_CELL(input, 0, columns.id + 1,
-                         "the id of item %" PRId64 " is not an integer "
-                         "below 2^53",
-                         i);
-    rp_digits digits;
-    RP_TRY(rp_add_id(input, &table->ids, rp_span_of_integer((int64_t)id, &digits), 0, columns.id));
-  }
-  RP_TRY(rp_table_keep(input, table, columns.chosen, columns.count));
-  return check_finite(input, table, columns.chosen);
-}
-
-bool rp_table_ends_symmetric(const rp_table *table) {
-  int64_t stride = table->columns, n = RP_MIN(table->rows, stride);
-  const double *square = table->values + (table->rows - n) * stride + (stride - n);
-  double largest = 0, skew = 0;
-  for (int64_t i = 0; i < n; i++)
-    for (int64_t j = 0; j <= i; j++) {
-      largest = fmax(largest, fabs(square[i * stride + j]));
-      skew = fmax(skew, fabs(square[i * stride + j] - square[j * stride + i]));
-    }
-  return skew <= 1e-4 * largest;
-}
 
 static int compare_doubles(const void *a, const void *b) {
   double left = *(const double *)a, right = *(const double *)b;

@@ -3,6 +3,7 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
+#include "io/array.h"
 #include "io/columns.h"
 #include "io/formats.h"
 #include "io/table_header.h"
