@@ -1,4 +1,4 @@
-// How often repel_check() objects to correct samples: false_alarms [SEEDS [AILERONS200.CSV]]
+// How often repel_check() rejects correct samples: false_alarms [SEEDS [AILERONS200.CSV]]
 //
 // For each case it prints the verdicts over many seeds, and how often the smallest p-value, as a
 // multiple of its threshold, was below 10 and below 100. For independent samples those chances

@@ -344,7 +344,7 @@ typedef struct repel_check_test {
                        "pairs", "size" or "log-weight" */
   double effect;    /* how far the samples are from the law, in the unit that `detail` gives */
   double p_value;   /* allows for all the items, pairs or lags that the test looks at */
-  double threshold; /* the test objects if p_value is at or below it */
+  double threshold; /* the test rejects if p_value is at or below it */
   char detail[200];
 } repel_check_test;
 

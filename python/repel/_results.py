@@ -50,7 +50,7 @@ class Report:
 
 @dataclass(frozen=True)
 class CheckTest:
-    """One test of a check. It objects if `p_value` is at or below `threshold`."""
+    """One test of a check. It rejects if `p_value` is at or below `threshold`."""
 
     name: str
     effect: float

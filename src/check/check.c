@@ -29,12 +29,12 @@ static repel_check_test *add_row(repel_check_result *result, const char *name, d
   return row;
 }
 
-static bool objects(const repel_check_test *row) {
+static bool rejects(const repel_check_test *row) {
   return row->p_value <= row->threshold;
 }
 
 /* Fails the check, and returns false, if a sample is impossible. */
-static bool test_support(const rp_draws *judged, repel_check_result *result) {
+static bool test_support(const rp_weighed_sets *judged, repel_check_result *result) {
   repel_check_test *row = add_row(result, "support", 0);
   long long impossible = 0, first = 0;
   for (int64_t i = 0; i < judged->sets.count; i++)
@@ -52,28 +52,28 @@ static bool test_support(const rp_draws *judged, repel_check_result *result) {
   return false;
 }
 
-static bool can_spare_half(const rp_draws *draws) {
+static bool can_spare_half(const rp_weighed_sets *draws) {
   return draws->sets.count / 2 >= MIN_SAMPLES;
 }
 
 /* Halves the draws of `chains` chains until no correlation shows, and then once more, since a
  * correlation too weak to show can still raise false alarms. One draw from each is always safe. */
 static repel_status thin_chains(rp_trial *trial, int64_t chains, repel_check_test *row) {
-  rp_draws *judged = &trial->judged;
+  rp_weighed_sets *judged = &trial->judged;
   int64_t lag = chains;
   row->threshold = SUSPICION_LEVEL;
   while (lag != 0 && judged->sets.count > chains) {
     if (can_spare_half(judged)) RP_TRY(rp_test_independence(trial, chains, row, &lag));
-    rp_draws_halve(judged, chains);
+    rp_weighed_sets_halve(judged, chains);
   }
   row->threshold = INDEPENDENCE_LEVEL;
   return rp_test_independence(trial, chains, row, &lag);
 }
 
 /* The same for samples of unknown origin, once a correlation has shown at some lag. If too few
- * would be left, the row objects. */
+ * would be left, the row rejects. */
 static repel_status thin_unknown(rp_trial *trial, repel_check_test *row) {
-  rp_draws *judged = &trial->judged;
+  rp_weighed_sets *judged = &trial->judged;
   int64_t lag = 0;
   RP_TRY(rp_test_independence(trial, 0, row, &lag));
   if (lag == 0) return REPEL_OK;
@@ -82,14 +82,14 @@ static repel_status thin_unknown(rp_trial *trial, repel_check_test *row) {
   int64_t run = lag;
   while (lag != 0 && can_spare_half(judged)) {
     run = lag;
-    rp_draws_halve(judged, run);
+    rp_weighed_sets_halve(judged, run);
     RP_TRY(rp_test_independence(trial, 0, row, &lag));
   }
   if (lag != 0 || (judged->sets.count > run && !can_spare_half(judged))) {
     *row = found;
     return REPEL_OK;
   }
-  rp_draws_halve(judged, run);
+  rp_weighed_sets_halve(judged, run);
   row->threshold = INDEPENDENCE_LEVEL;
   return rp_test_independence(trial, 0, row, &lag);
 }
@@ -104,7 +104,7 @@ static repel_status draw_reference(rp_trial *trial) {
   run.threads = trial->options.threads;
   run.progress = trial->options.progress;
   run.progress_user = trial->options.progress_user;
-  return rp_draws_sample(trial, &run, &trial->reference, NULL);
+  return rp_weighed_sets_sample(trial, &run, &trial->reference, NULL);
 }
 
 static bool size_varies(const rp_trial *trial) {
@@ -138,7 +138,7 @@ static void give_verdict(repel_check_result *result, bool from_chains) {
   long long used = result->used, samples = result->samples;
   int failures = 0;
   for (int32_t i = 0; i < result->test_count; i++)
-    if (objects(&result->tests[i]))
+    if (rejects(&result->tests[i]))
       EXPLAIN(result, "%s%s",
               failures++ ? ", " : "the samples differ from the law in: ", result->tests[i].name);
   if (failures > 0) {
@@ -163,7 +163,7 @@ static repel_status judge(rp_trial *trial, repel_check_result *result) {
   if (result->samples > 1) {
     repel_check_test *row = add_row(result, "independence", INDEPENDENCE_LEVEL);
     RP_TRY(from_chains ? thin_chains(trial, chains, row) : thin_unknown(trial, row));
-    if (objects(row)) {
+    if (rejects(row)) {
       result->used = 0;
       EXPLAIN(result,
               "the samples are serially correlated, and thinning leaves too few to tell: %s",
@@ -179,10 +179,10 @@ static repel_status judge(rp_trial *trial, repel_check_result *result) {
 
 /* The law comes before a run, which is wasted without it, but after a look at given sets. */
 static repel_status gather(rp_trial *trial, const repel_sets *sets, repel_report *report) {
-  if (sets) return rp_draws_copy(trial, sets, &trial->judged);
+  if (sets) return rp_weighed_sets_copy(trial, sets, &trial->judged);
   RP_TRY(rp_trial_learn(trial));
   repel_report drawn = {.struct_size = sizeof drawn};
-  repel_status status = rp_draws_sample(trial, &trial->options, &trial->judged, &drawn);
+  repel_status status = rp_weighed_sets_sample(trial, &trial->options, &trial->judged, &drawn);
   rp_struct_export(report, &drawn);
   if (drawn.method == REPEL_METHOD_EXACT) trial->options.chains = 0;
   return status;

@@ -15,7 +15,7 @@ static double deviation_of(const double *values, int64_t count) {
 
 repel_status rp_test_log_weight(rp_trial *trial, repel_check_test *row) {
   repel_error *error = trial->context.error;
-  const rp_draws *judged = &trial->judged, *exact = &trial->reference;
+  const rp_weighed_sets *judged = &trial->judged, *exact = &trial->reference;
   int64_t split = judged->sets.count, count = split + exact->sets.count;
   RP_AUTO double *values = RP_NEW(double, count);
   if (!values) return RP_OUT_OF_MEMORY(error, "the log-weights");

@@ -96,7 +96,7 @@ repel_status rp_test_size(rp_trial *trial, repel_check_test *row) {
   return REPEL_OK;
 }
 
-static int64_t count_possible(const rp_draws *support) {
+static int64_t count_possible(const rp_weighed_sets *support) {
   int64_t count = 0;
   for (int64_t i = 0; i < support->sets.count; i++) count += support->log_weights[i] > -INFINITY;
   return count;
@@ -126,7 +126,7 @@ static int compare_probabilities(const void *a, const void *b) {
 }
 
 /* A cell for each possible set, whose value is its log-probability. */
-static void make_set_cells(const rp_draws *support, cell *cells) {
+static void make_set_cells(const rp_weighed_sets *support, cell *cells) {
   double largest = -INFINITY, total = 0;
   for (int64_t i = 0; i < support->sets.count; i++)
     largest = fmax(largest, support->log_weights[i]);

@@ -60,5 +60,5 @@ repel_status rp_list_support(rp_trial *trial) {
   for (int32_t k = 0; k <= trial->open_count; k++)
     if (size_may_occur(trial, trial->sure_count + k) && !list_choices(trial, k))
       return RP_OUT_OF_MEMORY(trial->context.error, "the list of possible sets");
-  return rp_draws_weigh(trial, &trial->support);
+  return rp_weighed_sets_weigh(trial, &trial->support);
 }

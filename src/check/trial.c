@@ -1,17 +1,9 @@
 #include "check/trial.h"
 
-#include <string.h>
-
 #include "measure/measure.h"
 
 /* An item this close to sure or impossible is taken to be so, in choosing what to look at. */
 static const double CERTAIN = 1e-12;
-
-void rp_draws_free(rp_draws *draws) {
-  rp_set_list_free(&draws->list);
-  free(draws->log_weights);
-  *draws = (rp_draws){0};
-}
 
 void rp_trial_free(rp_trial *trial) {
   free(trial->marginals);
@@ -19,80 +11,9 @@ void rp_trial_free(rp_trial *trial) {
   free(trial->open);
   free(trial->sure);
   free(trial->place);
-  rp_draws_free(&trial->judged);
-  rp_draws_free(&trial->reference);
-  rp_draws_free(&trial->support);
-}
-
-static repel_status weigh(const rp_trial *trial, const repel_sets *sets, rp_draws *draws) {
-  repel_error *error = trial->context.error;
-  free(draws->log_weights);
-  draws->log_weights = RP_NEW(double, sets->count);
-  if (!draws->log_weights) return RP_OUT_OF_MEMORY(error, "the log-weights");
-  return repel_log_weights(trial->measure, &trial->options, sets, draws->log_weights, error);
-}
-
-repel_status rp_draws_weigh(const rp_trial *trial, rp_draws *draws) {
-  draws->sets = rp_set_list_view(&draws->list);
-  return weigh(trial, &draws->sets, draws);
-}
-
-typedef struct collector {
-  rp_set_list *list;
-  bool out_of_memory;
-} collector;
-
-static int collect(void *user, const repel_sets *batch) {
-  collector *into = user;
-  for (int64_t i = 0; i < batch->count && !into->out_of_memory; i++)
-    into->out_of_memory = rp_set_list_append(into->list, rp_set_items(batch, i),
-                                             rp_set_size(batch, i), NULL) != REPEL_OK;
-  return into->out_of_memory;
-}
-
-repel_status rp_draws_sample(const rp_trial *trial, const repel_run_options *run, rp_draws *draws,
-                             repel_report *report) {
-  repel_error *error = trial->context.error;
-  collector into = {&draws->list, false};
-  repel_status status = repel_stream(trial->measure, run, collect, &into, report, error);
-  if (into.out_of_memory) return RP_OUT_OF_MEMORY(error, "the samples to check");
-  RP_TRY(status);
-  return rp_draws_weigh(trial, draws);
-}
-
-static bool is_ascending(const int32_t *items, int32_t size) {
-  for (int32_t i = 1; i < size; i++)
-    if (items[i - 1] >= items[i]) return false;
-  return true;
-}
-
-repel_status rp_draws_copy(const rp_trial *trial, const repel_sets *sets, rp_draws *draws) {
-  RP_TRY(weigh(trial, sets, draws)); /* which refuses malformed sets */
-  bool reordered = false;
-  for (int64_t i = 0; i < sets->count; i++) {
-    int32_t size = rp_set_size(sets, i);
-    RP_TRY(rp_set_list_append(&draws->list, rp_set_items(sets, i), size, trial->context.error));
-    if (is_ascending(rp_set_items(sets, i), size)) continue;
-    rp_sort_items(draws->list.items + draws->list.offsets[i], size);
-    reordered = true;
-  }
-  draws->sets = rp_set_list_view(&draws->list);
-  /* Rounding depends on the order of the items, and a rank test would see that among ties. */
-  return reordered ? rp_draws_weigh(trial, draws) : REPEL_OK;
-}
-
-void rp_draws_halve(rp_draws *draws, int64_t run) {
-  rp_set_list *list = &draws->list;
-  int64_t kept = 0;
-  for (int64_t i = 0; i < list->count; i++) {
-    if (i / run % 2) continue;
-    int64_t from = list->offsets[i], size = list->offsets[i + 1] - from, to = list->offsets[kept];
-    memmove(list->items + to, list->items + from, (size_t)size * sizeof *list->items);
-    draws->log_weights[kept] = draws->log_weights[i];
-    list->offsets[++kept] = to + size;
-  }
-  list->count = kept;
-  draws->sets = rp_set_list_view(list);
+  rp_weighed_sets_free(&trial->judged);
+  rp_weighed_sets_free(&trial->reference);
+  rp_weighed_sets_free(&trial->support);
 }
 
 static repel_status learn_exact_quantities(rp_trial *trial) {

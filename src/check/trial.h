@@ -14,13 +14,13 @@
 RP_BEGIN_C
 
 /* Sets in ascending order, with their log-weights. Starts as all zeros. */
-typedef struct rp_draws {
+typedef struct rp_weighed_sets {
   repel_sets sets;
   rp_set_list list; /* owns the arrays of `sets` */
   double *log_weights;
-} rp_draws;
+} rp_weighed_sets;
 
-void rp_draws_free(rp_draws *draws);
+void rp_weighed_sets_free(rp_weighed_sets *draws);
 
 /* Starts as all zeros, but for the fields down to `random`. */
 typedef struct rp_trial {
@@ -38,20 +38,21 @@ typedef struct rp_trial {
   int32_t sure_count;
   int32_t *place; /* an item's index in `open`, or -1 */
 
-  rp_draws judged;
-  rp_draws reference; /* exact samples, independent of the judged ones */
-  rp_draws support;   /* every set that may be possible if those are few, else none */
+  rp_weighed_sets judged;
+  rp_weighed_sets reference; /* exact samples, independent of the judged ones */
+  rp_weighed_sets support;   /* every set that may be possible if those are few, else none */
 } rp_trial;
 
 void rp_trial_free(rp_trial *trial);
 
 /* Takes the sets that repel_sample() draws with `run`, or a copy of `sets`. */
-repel_status rp_draws_sample(const rp_trial *trial, const repel_run_options *run, rp_draws *draws,
-                             repel_report *report);
-repel_status rp_draws_copy(const rp_trial *trial, const repel_sets *sets, rp_draws *draws);
+repel_status rp_weighed_sets_sample(const rp_trial *trial, const repel_run_options *run,
+                                    rp_weighed_sets *draws, repel_report *report);
+repel_status rp_weighed_sets_copy(const rp_trial *trial, const repel_sets *sets,
+                                  rp_weighed_sets *draws);
 
 /* Computes the log-weights of the sets in draws->list. */
-repel_status rp_draws_weigh(const rp_trial *trial, rp_draws *draws);
+repel_status rp_weighed_sets_weigh(const rp_trial *trial, rp_weighed_sets *draws);
 
 /* Fills in the exact quantities, the open and sure items, and the support. REPEL_UNSUPPORTED if
  * that leaves nothing to compare samples with. */
@@ -77,7 +78,7 @@ repel_status rp_test_independence(rp_trial *trial, int64_t only_lag, repel_check
                                   int64_t *lag);
 
 /* Keeps every other run of `run` samples, starting with the first. */
-void rp_draws_halve(rp_draws *draws, int64_t run);
+void rp_weighed_sets_halve(rp_weighed_sets *draws, int64_t run);
 
 /* Of a family of counts with known probabilities, the one that fits worst. */
 typedef struct rp_misfit {

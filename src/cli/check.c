@@ -26,7 +26,7 @@ static repel_status read_samples(const char *path, const cli_model *model, rp_se
   return REPEL_OK;
 }
 
-static bool objects(const repel_check_test *test) {
+static bool rejects(const repel_check_test *test) {
   return test->p_value <= test->threshold;
 }
 
@@ -36,7 +36,7 @@ static void print_result(const repel_check_result *result) {
   for (int32_t i = 0; i < result->test_count; i++) {
     const repel_check_test *test = &result->tests[i];
     printf("%-16s  %10.3g  %9.2g  %9.2g %s  %s\n", test->name, test->effect, test->p_value,
-           test->threshold, objects(test) ? "*" : " ", test->detail);
+           test->threshold, rejects(test) ? "*" : " ", test->detail);
   }
   printf("%s: %s\n", repel_verdict_name(result->verdict), result->reason);
 }

@@ -17,7 +17,7 @@ struct Result : repel_check_result {
     const auto *found = std::find_if(tests, end, [&](auto &test) { return name == test.name; });
     return found == end ? nullptr : found;
   }
-  bool objects(const std::string &name) const {
+  bool rejects(const std::string &name) const {
     return find(name) && find(name)->p_value <= find(name)->threshold;
   }
   bool says(const std::string &words) const {
@@ -161,14 +161,14 @@ void expect_right_and_wrong_samplers_told_apart(const Measure &measure) {
   EXPECT_VERDICT(judge(measure, run_algorithm_3(kernel, exact, steps, false)), PASS);
   Result misprinted = judge(measure, run_algorithm_3(kernel, exact, steps, true));
   EXPECT_EQ(misprinted.verdict, REPEL_VERDICT_FAIL);
-  EXPECT_TRUE(misprinted.objects("size"));
+  EXPECT_TRUE(misprinted.rejects("size"));
 
   EXPECT_VERDICT(check(measure, run_options(REPEL_METHOD_MIX, 4096, 200, 1)), FAIL);
 
   Result independent = judge(measure, independent_items(marginals(measure), 4096, 1));
   EXPECT_EQ(independent.verdict, REPEL_VERDICT_FAIL);
-  EXPECT_FALSE(independent.objects("marginals"));
-  EXPECT_TRUE(independent.objects("log-weight")) << independent.reason;
+  EXPECT_FALSE(independent.rejects("marginals"));
+  EXPECT_TRUE(independent.rejects("log-weight")) << independent.reason;
 }
 
 TEST(Check, SlowTellsSamplersApartOnW1) {
@@ -189,7 +189,7 @@ TEST(Check, ASmallMeasureIsJudgedByItsWholeDistribution) {
   EXPECT_EQ(right.verdict, REPEL_VERDICT_PASS) << right.reason;
   EXPECT_TRUE(right.find("distribution"));
   EXPECT_FALSE(right.find("marginals"));
-  EXPECT_TRUE(judge(measure, sample(l_ensemble(bent), exactly(4096))).objects("distribution"));
+  EXPECT_TRUE(judge(measure, sample(l_ensemble(bent), exactly(4096))).rejects("distribution"));
 
   Result sparse = check(measure, exactly(200));
   EXPECT_EQ(sparse.verdict, REPEL_VERDICT_PASS) << sparse.reason;
@@ -200,7 +200,7 @@ TEST(Check, TheWholeDistributionShowsWhatItemsAndPairsHide) {
   Sets even = independent_items(std::vector<double>(5, 0.5), 1024, 1);
   for (Set &set : even)
     if (set.size() % 2) set.push_back(5);
-  EXPECT_TRUE(judge(bernoulli(std::vector<double>(6, 0.5)), even).objects("distribution"));
+  EXPECT_TRUE(judge(bernoulli(std::vector<double>(6, 0.5)), even).rejects("distribution"));
 }
 
 TEST(Check, ManyItemsWithFewPossibleSetsCountAsSmall) {
@@ -254,8 +254,8 @@ TEST(Check, ThePooledTestCatchesASmallBiasInManyItems) {
   std::vector<double> right(600, 0.1), biased = right;
   for (size_t item = 0; item < biased.size(); item++) biased[item] += item % 2 ? 0.008 : -0.008;
   Result result = judge(bernoulli(right), independent_items(biased, 1024, 1));
-  EXPECT_TRUE(result.objects("pooled-marginals"));
-  EXPECT_FALSE(result.objects("marginals"));
+  EXPECT_TRUE(result.rejects("pooled-marginals"));
+  EXPECT_FALSE(result.rejects("marginals"));
   EXPECT_NEAR(result.find("pooled-marginals")->effect, 0.008, 0.002);
 }
 
@@ -265,7 +265,7 @@ TEST(Check, AmongManyItemsItFindsThePairsThatRepel) {
   kernel(17, 250) = kernel(250, 17) = 1.99;
   Measure measure = l_ensemble(kernel);
   Result result = judge(measure, independent_items(marginals(measure), 512, 1));
-  ASSERT_TRUE(result.objects("pairs"));
+  ASSERT_TRUE(result.rejects("pairs"));
   EXPECT_NE(std::string(result.find("pairs")->detail).find("17 and 250"), std::string::npos);
 }
 
