@@ -1,11 +1,13 @@
 #include "base/memory.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <time.h>
 #include <unistd.h>
+
+#include "base/cgroup.h"
 
 enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
 
@@ -59,21 +61,23 @@ bool rp_reserve(void *array, int64_t *capacity, int64_t count, size_t size) {
   return true;
 }
 
-static double limit_in_file(const char *path) {
-  char text[32] = "";
-  FILE *file = fopen(path, "r");
-  if (!file) return INFINITY;
-  double bytes = fgets(text, sizeof text, file) ? (double)strtoll(text, NULL, 10) : 0;
-  fclose(file);
-  return bytes > 0 ? bytes : INFINITY; /* the text is "max" where there is no limit */
+/* Finding it takes a dozen files, which small calls cannot afford, so it is kept for a second. */
+static double cgroup_limit(void) {
+  static _Atomic double bytes;
+  static _Atomic time_t read_at;
+  time_t now = time(NULL);
+  if (now != read_at || bytes == 0) {
+    bytes = rp_cgroup_memory_limit("");
+    read_at = now;
+  }
+  return bytes;
 }
 
 double rp_memory_limit(void) {
   double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
   struct rlimit limit;
   if (getrlimit(RLIMIT_AS, &limit) == 0) bytes = fmin(bytes, (double)limit.rlim_cur);
-  bytes = fmin(bytes, limit_in_file("/sys/fs/cgroup/memory.max"));
-  return fmin(bytes, limit_in_file("/sys/fs/cgroup/memory/memory.limit_in_bytes"));
+  return fmin(bytes, cgroup_limit());
 }
 
 void *rp_take_at(void *address) {
