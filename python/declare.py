@@ -9,9 +9,6 @@ from pathlib import Path
 
 import cffi
 
-# From the OpenMP runtime, which the library links.
-OPENMP = "int omp_pause_resource_all(int kind);"
-
 
 def declarations(header: str) -> str:
     """The header as cffi reads it: plain C, with no preprocessor lines but integer constants."""
@@ -27,7 +24,6 @@ def main() -> None:
     output, header = sys.argv[1:]
     ffi = cffi.FFI()
     ffi.cdef(declarations(Path(header).read_text(encoding="utf-8")))
-    ffi.cdef(OPENMP)
     ffi.set_source("repel._ffi", None)
     ffi.emit_python_code(output)
 

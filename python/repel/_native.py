@@ -13,10 +13,6 @@ from ._ffi import ffi as ffi
 # Never unloaded, as OpenMP's threads outlive the module.
 lib: Any = ffi.dlopen(native_file("librepel.so"), os.RTLD_NOW | os.RTLD_NODELETE)
 
-# A forked child would wait for ever for its parent's OpenMP threads, so they are retired first.
-OMP_PAUSE_SOFT = 1
-os.register_at_fork(before=lambda: lib.omp_pause_resource_all(OMP_PAUSE_SOFT))
-
 
 class UnsupportedError(ValueError):
     """This measure, method and back end do not go together."""

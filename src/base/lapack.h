@@ -6,6 +6,7 @@
 #include <omp.h>
 #include <stddef.h>
 
+#include "base/blas_call.h"
 #include "base/context.h"
 
 RP_BEGIN_C
@@ -35,13 +36,24 @@ void dgejsv_(const char *joba, const char *jobu, const char *jobv, const char *j
              double *work, const int *lwork, int *iwork, int *info, size_t, size_t, size_t, size_t,
              size_t, size_t);
 
+/* Each routine above needs its line here. */
+#define dgemm_(...) RP_BLAS_CALL(dgemm_(__VA_ARGS__))
+#define dsyrk_(...) RP_BLAS_CALL(dsyrk_(__VA_ARGS__))
+#define dtrsm_(...) RP_BLAS_CALL(dtrsm_(__VA_ARGS__))
+#define dpotrf_(...) RP_BLAS_CALL(dpotrf_(__VA_ARGS__))
+#define dgetrf_(...) RP_BLAS_CALL(dgetrf_(__VA_ARGS__))
+#define dgeqrf_(...) RP_BLAS_CALL(dgeqrf_(__VA_ARGS__))
+#define dsyevd_(...) RP_BLAS_CALL(dsyevd_(__VA_ARGS__))
+#define dormqr_(...) RP_BLAS_CALL(dormqr_(__VA_ARGS__))
+#define dgejsv_(...) RP_BLAS_CALL(dgejsv_(__VA_ARGS__))
+
 /* The BLAS threads worth using on a matrix of this shape. On a small one they would spend longer at
  * barriers than at work, and make the eigenvectors depend on their number. */
 static inline int32_t rp_threads_for(int32_t rows, int32_t columns, const rp_context *context) {
   return (double)rows * columns * columns < 512.0 * 512 * 512 ? 1 : context->threads;
 }
 
-/* RP_BLAS_THREADS(n); limits an OpenMP BLAS to n threads until the end of the scope. The setting
+/* RP_BLAS_THREADS(n); limits the BLAS to n threads until the end of the scope. The setting
  * belongs to the calling thread. */
 #define RP_BLAS_THREADS(threads)                                                                   \
   __attribute__((cleanup(rp_restore_threads), unused)) int rp_saved_threads =                      \

@@ -1,0 +1,1 @@
+target_link_options(${suite} PRIVATE LINKER:--wrap=dsyevd_)
