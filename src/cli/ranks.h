@@ -9,8 +9,8 @@ struct cli_args;
 enum { CLI_ANY_RANK = -1 };
 
 /* Every rank runs the command, and rank 0 alone writes files. A rank whose command fails ends the
- * whole job, so none needs to tell another of a failure. With one rank, only `resolve` and `stream`
- * are set. */
+ * whole job, and if that is during `stream`, rank 0's `stream` first returns REPEL_CANCELLED. With
+ * one rank, only `resolve` and `stream` are set. */
 typedef struct cli_ranks {
   int32_t rank, size;
   /* Sends bytes to rank 0, from another rank. May wait until rank 0 receives them. */

@@ -67,6 +67,10 @@ bool cli_interrupted(void) {
   return pending != 0;
 }
 
+int cli_held_signal(void) {
+  return pending;
+}
+
 void cli_signals_set_deadline(bool deadline) {
   has_deadline = deadline;
   if (deadline && pending) start_timer();

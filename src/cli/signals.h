@@ -13,6 +13,7 @@ void cli_signals_install(void);
 void cli_signals_hold(void);
 void cli_signals_release(void);
 bool cli_interrupted(void);
+int cli_held_signal(void); /* its number, or 0 */
 
 /* With a deadline, even a held signal ends the process after half a second: for work that may
  * block, and has no temporary file. */

@@ -13,19 +13,33 @@
 #include "mpi/resolve.h"
 #include "mpi/stream.h"
 
-/* Rank 0 stopped listening, so the other ranks will never reach the end. */
-static bool abandoned;
+/* Whether a run has begun, so that rank 0 may have samples; and whether this rank left it early. */
+static bool began, abandoned;
 
+/* A launcher may kill every rank as soon as one dies. So the holds taken here are never released,
+ * and a signal takes effect in leave(). */
 static repel_status stream(const repel_measure *measure, const repel_run_options *options,
                            repel_sink sink, void *user, repel_report *report, repel_error *error) {
-  repel_status status = ranks_stream(measure, options, sink, user, report, error);
-  abandoned = status != REPEL_OK;
-  if (cli_interrupted() && ranks_mine() != 0) {
-    /* Launchers kill every rank as soon as one dies, and rank 0 has samples to save. */
+  began = true;
+  if (ranks_mine() != 0) {
+    cli_signals_hold();
     cli_signals_set_deadline(false);
-    sleep(2);
   }
+  /* A rank that fails during set-up ends the job at once, so none draws until all are ready. */
+  repel_status status = ranks_barrier(error);
+  if (status == REPEL_OK) status = ranks_stream(measure, options, sink, user, report, error);
+  abandoned = status != REPEL_OK;
+  if (abandoned) cli_signals_hold();
   return status;
+}
+
+/* Returns if this rank can finish in the usual way. Otherwise the job ends: by rank 0's hand once a
+ * run has begun, as it comes here only after saving its samples. */
+static void leave(int status) {
+  if (status == CLI_EXIT_DONE && !abandoned && (!began || ranks_barrier(NULL) == REPEL_OK)) return;
+  if (status == CLI_EXIT_DONE) status = cli_interrupted() ? ranks_signal_status() : ranks_failure();
+  if (began && ranks_mine() != 0) ranks_report_failure(status);
+  ranks_abort(status);
 }
 
 static void place(cli_args *args) {
@@ -62,7 +76,7 @@ int main(int count, char **words) {
                            .place = place};
   int status = cli_main(count, words, ranks.size > 1 ? &ranks : &cli_alone);
   fflush(stdout);
-  if (ranks.size > 1 && (status != CLI_EXIT_DONE || abandoned)) MPI_Abort(MPI_COMM_WORLD, status);
+  if (ranks.size > 1) leave(status);
   MPI_Finalize();
   return status;
 }

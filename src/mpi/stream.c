@@ -94,6 +94,8 @@ static int on_batch(void *user, const repel_sets *batch) {
 
 static int on_progress(void *user, const char *stage, double fraction) {
   const share *run = user;
+  if (run->rank == 0 && ranks_failure()) return 1;
+  if (!run->whole->progress) return 0;
   return run->whole->progress(run->whole->progress_user, stage, run->done + fraction * run->span);
 }
 
@@ -113,7 +115,7 @@ static repel_status draw(share *run, int64_t first, int64_t chains, int64_t samp
   options.first_chain += first;
   options.chains = chains;
   options.samples = samples;
-  options.progress = options.progress ? on_progress : NULL;
+  options.progress = on_progress;
   options.progress_user = run;
   repel_report part = {.struct_size = sizeof part};
   repel_error cause;

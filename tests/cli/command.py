@@ -68,15 +68,15 @@ def wait_until(condition, process):
         time.sleep(0.002)
 
 
+def has_temporary():
+    try:
+        return any(name.endswith(".tmp") and os.path.getsize(name) for name in files())
+    except FileNotFoundError:  # the empty one that tries the folder, before the work
+        return False
+
+
 def interrupt(process, number, written=None):
     """Signals a run once its first samples are on disk, and returns its last words."""
-
-    def has_temporary():
-        try:
-            return any(name.endswith(".tmp") and os.path.getsize(name) for name in files())
-        except FileNotFoundError:  # the empty one that tries the folder, before the work
-            return False
-
     wait_until(written or has_temporary, process)
     process.send_signal(number)
     return finish(process, None)

@@ -5,10 +5,22 @@ import os
 import re
 import shlex
 import signal
+import time
 from pathlib import Path
 
 import pytest
-from command import SMALL, built, files, interrupt, resume_line, run, start
+from command import (
+    SMALL,
+    built,
+    files,
+    finish,
+    has_temporary,
+    interrupt,
+    resume_line,
+    run,
+    start,
+    wait_until,
+)
 
 # Open MPI's settings: any user, more ranks than cores, and no network.
 SETTINGS = {
@@ -98,19 +110,57 @@ def test_every_rank_draws_from_rank_0s_decomposition():
 def test_a_failed_rank_fails_the_job_with_its_cause_slow():
     message = run_apart("sample --l-ensemble L.txt --samples 9 --out s.txt", 2).stderr
     assert re.search("repel: rank 1: .*L.txt", message)
-    assert set(os.listdir("first")) <= {"L.txt", "s.txt.partial"}
+    assert os.listdir("first") == ["L.txt"]
 
 
-def test_an_interrupted_job_keeps_its_samples_slow():
-    line = f"sample {SMALL} --method mix --steps 200 --seed 4"
-    result = interrupt(start(f"{line} --samples 1e12 --out s.txt", **on(2)), signal.SIGTERM)
+CHAINS = f"sample {SMALL} --method mix --steps 200 --seed 4"
+ENDLESS = f"{CHAINS} --samples 1e12 --out s.txt"
+
+
+def assert_kept(result):
     assert files() == ["s.txt.partial"]
     kept = Path("s.txt.partial").read_text()
     done = kept.count("\n")
     assert re.search(f"mpirun -n 2 .* --first-chain {done} ", resume_line(result.stderr))
     assert kept.splitlines()[-5:] == (
-        run(f"{line} --first-chain {done - 5} --samples 5").stdout.splitlines()
+        run(f"{CHAINS} --first-chain {done - 5} --samples 5").stdout.splitlines()
     )
+
+
+def test_an_interrupted_job_keeps_its_samples_slow():
+    assert_kept(interrupt(start(ENDLESS, **on(2)), signal.SIGTERM))
+
+
+def start_pair(pids, second_flags=""):
+    """Starts an endless run whose ranks write their process numbers in the folder `pids`. Rank 0
+    never gets SIGTERM, so that any launcher kills it without warning, as MPICH's does."""
+
+    def rank(number, wrapper, flags):
+        command = f"{wrapper} {shlex.quote(built('repel-mpi'))} {ENDLESS} {flags}"
+        script = f"echo $$ >{shlex.quote(str(pids / number))}; exec {command}"
+        return f"-n 1 sh -c {shlex.quote(script)}"
+
+    ranks = [rank("0", "env --block-signal=TERM", ""), rank("1", "", second_flags)]
+    return start(" : ".join(ranks), program=["mpirun"], env=SETTINGS)
+
+
+def test_a_rank_that_fails_in_a_run_lets_rank_0_save_slow(tmp_path_factory):
+    job = start_pair(tmp_path_factory.mktemp("pids"), "--exclude 3 --start 3")
+    result = finish(job, 2)
+    assert "repel: rank 1: " in result.stderr
+    assert_kept(result)
+
+
+def test_a_signalled_rank_outlives_a_rank_0_that_is_slow(tmp_path_factory):
+    pids = tmp_path_factory.mktemp("pids")
+    job = start_pair(pids)
+    wait_until(has_temporary, job)
+    first, second = (int((pids / number).read_text()) for number in "01")
+    os.kill(first, signal.SIGSTOP)
+    os.kill(second, signal.SIGTERM)
+    time.sleep(3)
+    os.kill(first, signal.SIGCONT)
+    assert_kept(finish(job, 128 + signal.SIGTERM))
 
 
 def test_a_sweep_spreads_its_rows_slow():
