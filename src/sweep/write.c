@@ -7,6 +7,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/context.h"
+#include "base/memory.h"
 #include "io/output_file.h"
 #include "sweep/files.h"
 #include "sweep/plots.h"
@@ -58,9 +60,39 @@ static repel_status write_files(const char *directory, const rp_sweep *sweep, re
 }
 
 static bool is_row(const repel_sweep_row *row) {
-  return row && row->struct_size == sizeof *row && repel_method_name(row->method) &&
-         row->points >= 0 && row->points <= REPEL_SWEEP_POINTS &&
+  return repel_method_name(row->method) && row->points >= 0 && row->points <= REPEL_SWEEP_POINTS &&
          memchr(row->note, 0, sizeof row->note) && memchr(row->backend, 0, sizeof row->backend);
+}
+
+static repel_status refuse_row(int64_t r, repel_error *error) {
+  return RP_FAIL(error, REPEL_INVALID, "row %lld has no name, or was not made by repel_sweep()",
+                 (long long)r);
+}
+
+/* Points `whole` at each row or, for a shorter row of an older program, at a copy in `*copies`
+ * whose other members say nothing. */
+static repel_status import_rows(const rp_sweep *given, const repel_sweep_row **whole,
+                                repel_sweep_row **copies, repel_error *error) {
+  int64_t shorter = 0;
+  for (int64_t r = 0; r < given->count; r++) {
+    const repel_sweep_row *row = given->rows[r];
+    if (!given->models[r] || !row || row->struct_size < offsetof(repel_sweep_row, backend))
+      return refuse_row(r, error);
+    shorter += row->struct_size < sizeof *row;
+  }
+  repel_sweep_row *copy = *copies = RP_NEW(repel_sweep_row, shorter);
+  if (!copy) return RP_OUT_OF_MEMORY(error, "the rows");
+  for (int64_t r = 0; r < given->count; r++) {
+    whole[r] = given->rows[r];
+    if (whole[r]->struct_size < sizeof *copy) {
+      rp_row_clear(copy);
+      RP_TRY(rp_struct_import(copy, whole[r], error));
+      if (whole[r]->struct_size < offsetof(repel_sweep_row, psrf)) copy->points = 0; /* no steps */
+      whole[r] = copy++;
+    }
+    if (!is_row(whole[r])) return refuse_row(r, error);
+  }
+  return REPEL_OK;
 }
 
 repel_status repel_sweep_write(const char *directory, int64_t count, const char *const *models,
@@ -69,15 +101,15 @@ repel_status repel_sweep_write(const char *directory, int64_t count, const char 
     return RP_FAIL(error, REPEL_INVALID,
                    "writing a sweep takes a directory, and up to %d rows with their models' names",
                    MOST_ROWS);
-  for (int64_t r = 0; r < count; r++)
-    if (!models[r] || !is_row(rows[r]))
-      return RP_FAIL(error, REPEL_INVALID, "row %lld has no name, or was not made by repel_sweep()",
-                     (long long)r);
+  RP_AUTO const repel_sweep_row **whole = RP_NEW(const repel_sweep_row *, count);
+  RP_AUTO repel_sweep_row *copies = NULL;
+  if (!whole) return RP_OUT_OF_MEMORY(error, "the rows");
+  RP_TRY(import_rows(&(rp_sweep){count, models, rows}, whole, &copies, error));
   /* Numbers need a decimal point, whatever the program's locale. This affects one thread only. */
   locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
   if (!plain) return RP_OUT_OF_MEMORY(error, "a locale");
   locale_t callers = uselocale(plain);
-  repel_status status = write_files(directory, &(rp_sweep){count, models, rows}, error);
+  repel_status status = write_files(directory, &(rp_sweep){count, models, whole}, error);
   uselocale(callers);
   freelocale(plain);
   return status;
