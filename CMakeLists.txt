@@ -1,5 +1,9 @@
 cmake_minimum_required(VERSION 3.22)
-project(repel VERSION 1.0.0 LANGUAGES C
+file(STRINGS include/repel/repel.h version REGEX "^#define REPEL_VERSION_(MAJOR|MINOR|PATCH) ")
+string(REGEX MATCHALL "[0-9]+" version "${version}")
+list(JOIN version . version)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/repel/repel.h)
+project(repel VERSION ${version} LANGUAGES C
         DESCRIPTION "Diverse random subsets from strongly Rayleigh measures")
 
 option(REPEL_CUDA "Build the CUDA back end if the toolkit is there" ON)
@@ -25,4 +29,5 @@ if(REPEL_TESTS)
   enable_testing()
   add_subdirectory(tests)
   add_subdirectory(bench)
+  include(cmake/pytest.cmake)
 endif()

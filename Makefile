@@ -2,7 +2,7 @@
 #
 #   make               build/repel, librepel and, with the CUDA toolkit, the CUDA module
 #   make demo          that, a large run, a checked sample and a picture
-#   make test          the test suite
+#   make test          the test suite, with the Python package's
 #   make install       into PREFIX
 #   make bench         every figure in docs/performance.md
 #   make kernel-table  the CUDA kernels' registers, shared memory and occupancy

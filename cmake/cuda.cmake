@@ -43,9 +43,7 @@ target_link_libraries(repel_cuda PRIVATE repel_base CUDA::cudart CUDA::cublas CU
 target_link_options(repel_cuda PRIVATE LINKER:--no-undefined,--exclude-libs,ALL)
 # Linters read these sources through the emulator's compile commands.
 set_target_properties(repel_cuda PROPERTIES OUTPUT_NAME repel-cuda CUDA_STANDARD 17
-                      CUDA_VISIBILITY_PRESET hidden EXPORT_COMPILE_COMMANDS OFF
-                      BUILD_RPATH ${CUDAToolkit_LIBRARY_DIR}
-                      INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR})
+                      CUDA_VISIBILITY_PRESET hidden EXPORT_COMPILE_COMMANDS OFF)
 set(device_flags -Xptxas=--warn-on-spills)
 if(REPEL_WERROR)
   list(APPEND device_flags -Werror=all-warnings -Xptxas=--warning-as-error)

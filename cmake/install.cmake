@@ -5,6 +5,28 @@ target_link_options(repel PRIVATE LINKER:--version-script=${exports} LINKER:--no
 set_property(TARGET repel APPEND PROPERTY LINK_DEPENDS ${exports})
 set(public_header ${PROJECT_SOURCE_DIR}/include/repel/repel.h)
 
+# CMake leaves room for a run path that it will rewrite at installation by adding empty entries, and
+# the loader reads those as the current folder. So whatever is installed is linked with its final
+# run path: the given folders, and those of libraries from outside the system, such as a BLAS.
+function(repel_link_as_installed target)
+  set_property(TARGET ${target} APPEND PROPERTY INSTALL_RPATH ${ARGN})
+  set_target_properties(${target} PROPERTIES BUILD_WITH_INSTALL_RPATH ON
+                        INSTALL_RPATH_USE_LINK_PATH ON)
+endfunction()
+
+repel_link_as_installed(repel)
+if(TARGET repel_cuda)
+  repel_link_as_installed(repel_cuda ${CUDAToolkit_LIBRARY_DIR})
+endif()
+
+# Writes the header's declarations as the Python package reads them.
+function(repel_declare_for_python python output)
+  set(declare ${PROJECT_SOURCE_DIR}/python/declare.py)
+  add_custom_command(OUTPUT ${output} DEPENDS ${declare} ${public_header} VERBATIM
+                     COMMAND ${python} ${declare} ${output} ${public_header})
+  add_custom_target(repel_declarations ALL DEPENDS ${output})
+endfunction()
+
 if(SKBUILD)
   include(${PROJECT_SOURCE_DIR}/cmake/wheel.cmake)
   return()
@@ -31,10 +53,12 @@ target_include_directories(repel INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DI
                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(repel::repel ALIAS repel)
 repel_path_between(bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-set_property(TARGET repel_command APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
-set_target_properties(repel PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON) # for a BLAS of one's own
+# build/repel finds the library beside itself, so the command is linked again to be installed.
+repel_add_command(repel_installed_command)
+set_target_properties(repel_installed_command PROPERTIES RUNTIME_OUTPUT_DIRECTORY to-install)
+repel_link_as_installed(repel_installed_command "$ORIGIN/${bin_to_lib}")
 install(TARGETS repel EXPORT repel)
-install(TARGETS repel_command)
+install(TARGETS repel_installed_command)
 install(FILES ${public_header} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/repel)
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE TYPE DOC RENAME copyright)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC)
@@ -47,7 +71,7 @@ endif()
 if(TARGET repel-mpi)
   set(private ${CMAKE_INSTALL_LIBEXECDIR}/repel)
   set(full_private ${CMAKE_INSTALL_FULL_LIBEXECDIR}/repel)
-  set_target_properties(repel-mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  repel_link_as_installed(repel-mpi)
   install(TARGETS repel-mpi RUNTIME DESTINATION ${private} COMPONENT mpi)
   repel_path_between(bin_to_private ${CMAKE_INSTALL_FULL_BINDIR} ${full_private})
   repel_install_link(${bin_to_private}/repel-mpi ${CMAKE_INSTALL_BINDIR} mpi)

@@ -7,8 +7,6 @@ find_package(ZLIB REQUIRED)
 repel_sources(sources base)
 add_library(repel_base STATIC ${sources})
 target_link_libraries(repel_base PUBLIC OpenMP::OpenMP_C Threads::Threads m)
-set_source_files_properties(src/base/names.c PROPERTIES COMPILE_DEFINITIONS
-                            REPEL_VERSION="${PROJECT_VERSION}")
 
 repel_sources(sources io)
 add_library(repel_io STATIC ${sources})

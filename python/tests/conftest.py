@@ -1,4 +1,4 @@
-"""These tests run against the installed package: see tests/install/run."""
+"""`make test` runs these on the package in build/python, and tests/install/run on a wheel."""
 
 import numpy as np
 import pytest

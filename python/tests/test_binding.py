@@ -1,7 +1,6 @@
 """The package against the header, and against the command."""
 
 import dataclasses
-import importlib.metadata
 import os
 import re
 import subprocess
@@ -13,11 +12,12 @@ import numpy as np
 import pytest
 
 import repel
+from _repel_command import native_file
 from repel import _models, _options
 from repel._native import enum_values, ffi, lib, text
 
 INCLUDE = Path(__file__).resolve().parents[2] / "include"
-COMMAND = Path(sys.executable).with_name("repel")
+COMMAND = native_file("repel")
 
 
 def c_fields(struct):
@@ -74,7 +74,8 @@ def test_names_agree_with_c():
         for name, value in enum_values(f"repel_{enum}").items():
             assert text(getattr(lib, f"repel_{enum}_name")(value)) == name
     assert set(typing.get_args(_options.Method)) == set(enum_values("repel_method"))
-    assert repel.__version__ == importlib.metadata.version("repel-sampler")
+    parts = lib.REPEL_VERSION_MAJOR, lib.REPEL_VERSION_MINOR, lib.REPEL_VERSION_PATCH
+    assert repel.__version__ == ".".join(map(str, parts))
 
 
 def command(*words):

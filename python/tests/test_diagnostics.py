@@ -46,7 +46,7 @@ def test_traces_follow_each_chain(measure):
 
 
 def test_arviz_reads_the_traces_and_agrees(measure):
-    import arviz
+    arviz = pytest.importorskip("arviz")  # which Debian lacks: tests/install/run has it
 
     samples = measure.sample(4 * 501, method="mix", steps=500, chains=4, thin=20, seed=1)
     traces = samples.traces(items=[int(np.argmax(measure.marginals()))])

@@ -3,8 +3,11 @@
 #include "base/shared.h"
 #include "repel/repel.h"
 
+#define QUOTED(word) #word
+#define DOTTED(major, minor, patch) QUOTED(major) "." QUOTED(minor) "." QUOTED(patch)
+
 const char *repel_version(void) {
-  return REPEL_VERSION;
+  return DOTTED(REPEL_VERSION_MAJOR, REPEL_VERSION_MINOR, REPEL_VERSION_PATCH);
 }
 
 const char *repel_method_name(repel_method method) {

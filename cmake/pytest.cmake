@@ -1,0 +1,62 @@
+# The suites that pytest runs, and the variants of the command that they need.
+add_executable(repel-faulty ${repel_cli_main} ${PROJECT_SOURCE_DIR}/tests/cli/faulty_device.c)
+target_link_libraries(repel-faulty PRIVATE repel_cli repel)
+target_link_options(repel-faulty PRIVATE LINKER:--wrap=repel_stream,--wrap=repel_device_describe)
+set_target_properties(repel-faulty PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
+if(TARGET repel_emulated)
+  add_executable(repel-emulated ${repel_cli_main})
+  target_link_libraries(repel-emulated PRIVATE repel_cli repel_emulated)
+  set_target_properties(repel-emulated PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
+endif()
+
+set(modules cffi networkx numpy pandas pytest scipy)
+list(JOIN modules ", " modules)
+foreach(python /usr/bin/python3 python3)
+  if(NOT REPEL_TEST_PYTHON)
+    execute_process(COMMAND ${python} -c "import sys, ${modules}; print(sys.executable)"
+                    OUTPUT_VARIABLE found OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+    set(REPEL_TEST_PYTHON "${found}" CACHE FILEPATH "A Python with ${modules}" FORCE)
+  endif()
+endforeach()
+if(NOT REPEL_TEST_PYTHON)
+  message(WARNING "No Python has ${modules}, so the tests that pytest runs are left out")
+  return()
+endif()
+
+set(staged ${PROJECT_BINARY_DIR}/python)
+function(repel_add_pytest name folder)
+  add_test(NAME ${name} COMMAND ${REPEL_TEST_PYTHON} -B -m pytest -q -p no:cacheprovider ${ARGN}
+                                ${PROJECT_SOURCE_DIR}/${folder})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT
+                       "REPEL_BUILD_DIR=${PROJECT_BINARY_DIR};PYTHONPATH=${staged}")
+endfunction()
+
+if(REPEL_SANITIZE)
+  set(selection -k "not slow")
+endif()
+repel_add_pytest(cli tests/cli ${selection})
+if(TARGET repel-mpi)
+  repel_add_pytest(mpi tests/mpi ${selection})
+endif()
+if(REPEL_SANITIZE)
+  return() # Python cannot load a library that needs a sanitizer's runtime
+endif()
+
+# build/python is the package as a wheel lays it out, made of links so that nothing is built twice.
+file(MAKE_DIRECTORY ${staged}/repel/native)
+file(GLOB links ${staged}/repel/*.py)
+foreach(link ${links})
+  if(NOT EXISTS ${link})
+    file(REMOVE ${link}) # its source is gone
+  endif()
+endforeach()
+file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/python python/repel/*.py)
+foreach(source ${sources} _repel_command.py)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/python/${source} ${staged}/${source} SYMBOLIC)
+endforeach()
+foreach(native repel librepel.so librepel-cuda.so)
+  file(CREATE_LINK ../../../${native} ${staged}/repel/native/${native} SYMBOLIC)
+endforeach()
+repel_declare_for_python(${REPEL_TEST_PYTHON} ${staged}/repel/_ffi.py)
+repel_add_pytest(python python/tests)
+repel_add_pytest(release tests/compat)
