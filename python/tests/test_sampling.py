@@ -183,3 +183,33 @@ def test_a_forked_process_can_sample():
     expected = draw_on_two_threads()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(draw_on_two_threads).get(60) == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(
+    ("method", "stage"), [("exact", "eigendecomposition"), ("mix", "pilot chains")]
+)
+def test_a_process_forked_during_another_threads_set_up_can_sample(method, stage):
+    measure = repel.synthetic("clusters:n=50")
+    held, released = threading.Event(), threading.Event()
+
+    def draw(progress=False):
+        return measure.sample(20, method=method, seed=1, threads=2, progress=progress)
+
+    def hold(now, _fraction):
+        if now == stage:
+            held.set()
+            released.wait(60)
+
+    processes = multiprocessing.get_context("fork")
+    received, sent = processes.Pipe()
+    with ThreadPoolExecutor(1) as threads:
+        in_parent = threads.submit(draw, hold)
+        assert held.wait(60)
+        child = processes.Process(target=lambda: sent.send(draw()), daemon=True)
+        child.start()
+        answered = received.poll(30)
+        released.set()
+        assert answered
+        assert received.recv() == in_parent.result()
+    child.join()

@@ -6,11 +6,25 @@
  * the table, and so the paths, the same wherever the estimates differ only by rounding. */
 static const double LEVERAGE_UNITS = 12, UNIFORM_UNITS = 4;
 
-static repel_status build(const repel_measure *measure, const rp_context *context) {
+typedef struct table {
+  rp_alias *alias;
+  double *weights;
+} table;
+
+static void discard(void *value) {
+  table *made = value;
+  free(made->alias);
+  free(made->weights);
+  free(made);
+}
+
+static repel_status build(const void *request, const rp_context *context, void **value) {
+  const repel_measure *measure = request;
   rp_model *model = measure->model;
+  RP_AUTO table *made = RP_NEW(table, 1);
   RP_AUTO double *weights = RP_NEW(double, model->n);
   RP_AUTO rp_alias *alias = RP_NEW(rp_alias, model->n);
-  if (!weights || !alias) return RP_OUT_OF_MEMORY(context->error, "the proposal table");
+  if (!made || !weights || !alias) return RP_OUT_OF_MEMORY(context->error, "the proposal table");
   int32_t typical = 0;
   RP_TRY(rp_measure_typical_size(measure, context, &typical));
   if (model->family->leverage)
@@ -23,17 +37,18 @@ static repel_status build(const repel_measure *measure, const rp_context *contex
   }
   if (!rp_alias_build(weights, model->n, alias, weights))
     return RP_OUT_OF_MEMORY(context->error, "the proposal table");
-  measure->cache->alias = RP_TAKE(alias);
-  measure->cache->proposal = RP_TAKE(weights);
+  *made = (table){RP_TAKE(alias), RP_TAKE(weights)};
+  *value = RP_TAKE(made);
   return REPEL_OK;
 }
 
 repel_status rp_informed_proposal(const repel_measure *measure, const rp_context *context,
                                   rp_rule *rule) {
-  RP_LOCKED(&measure->cache->lock);
-  if (!measure->cache->alias) RP_TRY(build(measure, context));
-  rule->alias = measure->cache->alias;
-  rule->proposal = measure->cache->proposal;
+  static const rp_recipe recipe = {"the proposal table", build, discard, NULL};
+  const table *made = NULL;
+  RP_TRY(rp_once_get(&measure->cache->proposal, &recipe, measure, context, &made));
+  rule->alias = made->alias;
+  rule->proposal = made->weights;
   return REPEL_OK;
 }
 

@@ -1,10 +1,10 @@
 /* The CPU back end: OpenMP over chains, each of which runs to its end with its factor in cache. */
-#include <pthread.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/lock.h"
 #include "base/memory.h"
+#include "base/once.h"
 #include "cpu/backend.h"
 #include "cpu/complements.h"
 #include "cpu/walkers.h"
@@ -14,10 +14,9 @@ struct rp_engine {
   rp_isa isa;
   bool single;
   rp_kernel_view kernel;
-  float *singles[3]; /* the view's arrays, in single precision */
-  pthread_mutex_t lock;
-  double entries_used; /* about how many kernel entries the chains have been asked to compute */
-  void *stored;
+  float *singles[3];         /* the view's arrays, in single precision */
+  atomic_llong entries_used; /* about how many the chains have been asked to compute */
+  rp_once stored;
 };
 
 static repel_status describe(int32_t device, repel_device_info *info, repel_error *error) {
@@ -32,8 +31,7 @@ static repel_status describe(int32_t device, repel_device_info *info, repel_erro
 
 static void close_engine(rp_engine *engine) {
   for (size_t i = 0; i < RP_COUNT(engine->singles); i++) free(engine->singles[i]);
-  free(engine->stored);
-  pthread_mutex_destroy(&engine->lock);
+  rp_once_clear(&engine->stored);
   free(engine);
 }
 
@@ -52,7 +50,6 @@ static repel_status open_engine(const rp_target *target, repel_precision precisi
   engine->target = *target;
   engine->isa = rp_best_isa();
   engine->single = target->kernel && precision == REPEL_PRECISION_SINGLE;
-  pthread_mutex_init(&engine->lock, NULL);
   rp_kernel_view *view = &engine->kernel;
   if (target->kernel) *view = rp_view_of(target->kernel);
   int64_t rows = view->n + view->pinned;
@@ -76,41 +73,57 @@ static int64_t width(const rp_engine *engine, int32_t size, const rp_context *co
   return context->threads;
 }
 
+static size_t entry_bytes(const rp_engine *engine) {
+  return engine->single ? sizeof(float) : sizeof(double);
+}
+
 /* Reading a stored entry beats computing it while the matrix fits in cache, and beyond that only
  * if the rows are long. */
-static bool worth_storing(const rp_kernel_view *kernel, size_t entry_bytes) {
+static bool worth_storing(const rp_engine *engine) {
+  const rp_kernel_view *kernel = &engine->kernel;
   enum { CACHE_BYTES = 8 << 20, LONG_ROW = 128 };
-  double rows = kernel->n + kernel->pinned, bytes = rows * rows * (double)entry_bytes;
+  double rows = kernel->n + kernel->pinned, bytes = rows * rows * (double)entry_bytes(engine);
   if (kernel->form == RP_FORM_DENSE) return false;
   return bytes <= CACHE_BYTES || (kernel->dim >= LONG_ROW && bytes <= rp_memory_limit() / 8);
+}
+
+static repel_status store(const void *request, const rp_context *context, void **matrix) {
+  const rp_engine *engine = request;
+  int64_t rows = engine->kernel.n + engine->kernel.pinned;
+  *matrix = rp_alloc(rows * rows, entry_bytes(engine));
+  if (!*matrix) return RP_OUT_OF_MEMORY(context->error, "the stored kernel");
+  rp_context before = rp_context_part(context, 0, 0);
+  return rp_parallel(&before, (rows + RP_STORED_BAND - 1) / RP_STORED_BAND,
+                     engine->single ? RP_PICK(rp_store_single, engine->isa)
+                                    : RP_PICK(rp_store_double, engine->isa),
+                     &(rp_store_job){engine->kernel, *matrix});
+}
+
+/* Whether this batch takes the count of entries past `most`. It then starts again from 0, so that
+ * other threads' small batches go on without waiting for the matrix. */
+static bool uses_up(rp_engine *engine, const rp_batch *batch, int64_t most) {
+  const rp_chain *first = &batch->chains[0];
+  double steps =
+      (double)(first->goal - first->step) + (double)(batch->draws - 1) * (double)batch->thin;
+  double entries = ceil(0.25 * batch->count * steps * batch->rule.capacity);
+  if (entries <= (double)most && (engine->entries_used += (int64_t)entries) <= most) return false;
+  engine->entries_used = 0;
+  return true;
 }
 
 /* Stores the matrix once the chains have been asked for more entries than it has. The entries are
  * the same to the bit either way, so this never changes a path. */
 static repel_status choose_view(rp_engine *engine, const rp_batch *batch, const rp_context *context,
                                 rp_kernel_view *view) {
-  RP_LOCKED(&engine->lock);
+  static const rp_recipe recipe = {"the stored kernel", store, free, NULL};
   *view = engine->kernel;
   int64_t rows = view->n + view->pinned;
-  size_t entry_bytes = engine->single ? sizeof(float) : sizeof(double);
-  const rp_chain *first = &batch->chains[0];
-  double steps =
-      (double)(first->goal - first->step) + (double)(batch->draws - 1) * (double)batch->thin;
-  engine->entries_used += 0.25 * batch->count * steps * batch->rule.capacity;
-  if (!engine->stored && engine->entries_used > (double)rows * (double)rows &&
-      worth_storing(view, entry_bytes)) {
-    RP_AUTO void *matrix = rp_alloc(rows * rows, entry_bytes);
-    if (!matrix) return RP_OUT_OF_MEMORY(context->error, "the stored kernel");
-    rp_context before = rp_context_part(context, 0, 0);
-    RP_TRY(rp_parallel(&before, (rows + RP_STORED_BAND - 1) / RP_STORED_BAND,
-                       engine->single ? RP_PICK(rp_store_single, engine->isa)
-                                      : RP_PICK(rp_store_double, engine->isa),
-                       &(rp_store_job){*view, matrix}));
-    engine->stored = RP_TAKE(matrix);
-  }
-  if (engine->stored)
-    *view = (rp_kernel_view){RP_FORM_DENSE,  view->n, view->pinned,  (int32_t)rows,
-                             engine->stored, NULL,    view->diagonal};
+  const void *matrix = rp_once_peek(&engine->stored);
+  if (!matrix && uses_up(engine, batch, rows * rows) && worth_storing(engine))
+    RP_TRY(rp_once_get(&engine->stored, &recipe, engine, context, &matrix));
+  if (matrix)
+    *view = (rp_kernel_view){RP_FORM_DENSE, view->n, view->pinned,  (int32_t)rows,
+                             matrix,        NULL,    view->diagonal};
   return REPEL_OK;
 }
 

@@ -1,7 +1,9 @@
 #include "exact/basis.h"
 
+#include <stdatomic.h>
+#include <string.h>
+
 #include "base/lapack.h"
-#include "base/lock.h"
 #include "base/memory.h"
 #include "base/parallel.h"
 
@@ -20,7 +22,6 @@ repel_status rp_basis_create(int32_t n, int32_t count, double *vectors, rp_basis
                        .errors = RP_TAKE(errors),
                        .vectors = RP_TAKE(rows),
                        .references = 1};
-  pthread_mutex_init(&(*basis)->lock, NULL);
   return REPEL_OK;
 }
 
@@ -31,11 +32,10 @@ rp_basis *rp_basis_retain(rp_basis *basis) {
 
 void rp_basis_release(rp_basis *basis) {
   if (!basis || __atomic_sub_fetch(&basis->references, 1, __ATOMIC_ACQ_REL) > 0) return;
-  pthread_mutex_destroy(&basis->lock);
   free(basis->values);
   free(basis->errors);
   free(basis->vectors);
-  free(basis->alias);
+  rp_once_clear(&basis->tables);
   free(basis);
 }
 
@@ -134,42 +134,75 @@ void rp_basis_diagonal(const rp_basis *basis, const double *values, int32_t coun
   }
 }
 
+/* The tables of the first `count` vectors, in an array with room for all. One maker at most gets to
+ * fill that room, which no reader looks at. Any other starts an array of its own. */
+typedef struct tables {
+  rp_alias *alias, *owned;
+  int32_t count;
+  atomic_bool room_taken;
+} tables;
+
 typedef struct tabling {
-  rp_basis *basis;
-  int32_t end;
+  const rp_basis *basis;
+  rp_alias *alias;
+  int32_t begin, end;
 } tabling;
 
 /* A task is a cache line's worth of vectors, so that each line is fetched once. */
 static repel_status build_tables(void *shared, rp_worker *worker) {
   const tabling *job = shared;
-  rp_basis *basis = job->basis;
+  const rp_basis *basis = job->basis;
   int64_t n = basis->n;
   RP_AUTO double *squares = RP_NEW(double, n *RP_MIN(LINE, job->end));
   if (!squares) return RP_OUT_OF_MEMORY(worker->error, "the alias tables");
   for (int64_t task; (task = rp_worker_next(worker)) >= 0;) {
-    int64_t first = basis->tabled + task * LINE, width = RP_MIN(LINE, job->end - first);
+    int64_t first = job->begin + task * LINE, width = RP_MIN(LINE, job->end - first);
     for (int32_t i = 0; i < n; i++) {
       const double *row = rp_basis_row(basis, i) + first;
       for (int64_t j = 0; j < width; j++) squares[j * n + i] = row[j] * row[j];
     }
     for (int64_t j = 0; j < width; j++) {
-      if (!rp_alias_build(squares + j * n, basis->n, basis->alias + (first + j) * n, NULL))
+      if (!rp_alias_build(squares + j * n, basis->n, job->alias + (first + j) * n, NULL))
         return RP_OUT_OF_MEMORY(worker->error, "the alias tables");
     }
   }
   return REPEL_OK;
 }
 
+static repel_status extend_tables(const void *request, const rp_context *context, void **value) {
+  tabling job = *(const tabling *)request;
+  const rp_basis *basis = job.basis;
+  tables *old = rp_once_peek(&basis->tables), *made = *value = RP_NEW(tables, 1);
+  if (!made) return RP_OUT_OF_MEMORY(context->error, "the alias tables");
+  bool in_place = old && !atomic_exchange(&old->room_taken, true);
+  if (!in_place) made->owned = RP_NEW(rp_alias, (int64_t)basis->n * basis->count);
+  job.alias = made->alias = in_place ? old->alias : made->owned;
+  if (!job.alias) return RP_OUT_OF_MEMORY(context->error, "the alias tables");
+  job.begin = old ? old->count : 0;
+  if (old && !in_place) memcpy(job.alias, old->alias, sizeof(rp_alias) * basis->n * job.begin);
+  made->count = RP_MAX(job.begin, job.end);
+  repel_status status =
+      rp_parallel(context, (made->count - job.begin + LINE - 1) / LINE, build_tables, &job);
+  if (status != REPEL_OK && in_place) old->room_taken = false;
+  return status;
+}
+
+static void discard_tables(void *value) {
+  free(((tables *)value)->owned);
+  free(value);
+}
+
+static bool enough_tables(const void *value, const void *request) {
+  return ((const tables *)value)->count >= ((const tabling *)request)->end;
+}
+
 repel_status rp_basis_projection(rp_basis *basis, int32_t count, const rp_context *context,
                                  rp_projection *projection) {
-  RP_LOCKED(&basis->lock);
-  if (!basis->alias) basis->alias = RP_NEW(rp_alias, (int64_t)basis->n * basis->count);
-  if (!basis->alias) return RP_OUT_OF_MEMORY(context->error, "the alias tables");
-  if (count > basis->tabled) {
-    tabling job = {basis, count};
-    RP_TRY(rp_parallel(context, (count - basis->tabled + LINE - 1) / LINE, build_tables, &job));
-    basis->tabled = count;
-  }
-  *projection = (rp_projection){basis->n, count, basis->count, basis->vectors, basis->alias};
+  static const rp_recipe recipe = {"the alias tables", extend_tables, discard_tables,
+                                   enough_tables};
+  const tables *made = NULL;
+  RP_TRY(rp_once_get(&basis->tables, &recipe, &(tabling){.basis = basis, .end = count}, context,
+                     &made));
+  *projection = (rp_projection){basis->n, count, basis->count, basis->vectors, made->alias};
   return REPEL_OK;
 }

@@ -2,8 +2,7 @@
 #ifndef REPEL_EXACT_BASIS_H
 #define REPEL_EXACT_BASIS_H
 
-#include <pthread.h>
-
+#include "base/once.h"
 #include "exact/eigensolver.h"
 
 RP_BEGIN_C
@@ -13,9 +12,7 @@ typedef struct rp_basis {
   double *values;  /* `count` of them, descending to within their errors */
   double *errors;  /* how far the arithmetic may have moved each */
   double *vectors; /* n x count: an item's coordinates are together */
-  pthread_mutex_t lock;
-  rp_alias *alias; /* on demand, under the lock, for the first `tabled` vectors */
-  int32_t tabled;
+  rp_once tables;  /* alias tables, for as many vectors as anyone has asked */
   int references;
 } rp_basis;
 

@@ -4,8 +4,7 @@
 
 void rp_mixture_free(rp_mixture *mixture) {
   if (!mixture) return;
-  rp_mixture_close_devices(mixture);
-  pthread_mutex_destroy(&mixture->lock);
+  rp_once_map_clear(&mixture->devices);
   rp_conditional_free(mixture->selection);
   rp_basis_release(mixture->basis);
   free(mixture->log_odds);
@@ -58,7 +57,6 @@ repel_status rp_mixture_create(rp_basis *basis, const double *log_odds, int32_t 
                        .count = count,
                        .size = size,
                        .log_odds = rp_copy(log_odds, count, sizeof *log_odds)};
-  pthread_mutex_init(&made->lock, NULL);
   if (!made->log_odds) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
   RP_TRY(rp_conditional_create(log_odds, count, size, context, &made->selection));
   *mixture = RP_TAKE(made);

@@ -3,7 +3,6 @@
 #ifndef REPEL_EXACT_MIXTURE_H
 #define REPEL_EXACT_MIXTURE_H
 
-#include "base/lock.h"
 #include "exact/basis.h"
 #include "exact/conditional.h"
 #include "exact/law.h"
@@ -20,10 +19,8 @@ typedef struct rp_mixture {
   int32_t size;  /* or REPEL_ANY_SIZE */
   double *log_odds;
   rp_conditional *selection;
-  double log_offset; /* the log-normaliser, less the selection's */
-  pthread_mutex_t lock;
-  rp_projection projection;       /* on demand, under the lock */
-  struct rp_device_copy *devices; /* likewise */
+  double log_offset;   /* the log-normaliser, less the selection's */
+  rp_once_map devices; /* its copy on each */
 } rp_mixture;
 
 /* Retains the basis and copies the `count` log-odds, of which +INFINITY means "always". */
@@ -43,7 +40,6 @@ repel_status rp_mixture_pairs(rp_exact *exact, const rp_context *context, const 
 repel_status rp_mixture_draw(rp_exact *exact, const rp_context *context, uint64_t seed,
                              uint64_t first, int64_t count, rp_set_list *sets);
 repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context);
-void rp_mixture_close_devices(rp_mixture *mixture);
 
 RP_END_C
 #endif

@@ -6,46 +6,44 @@
 
 static const double TASK_SECONDS = 2e-4; /* far above the cost of waking a thread for it */
 
-typedef struct rp_device_copy {
-  struct rp_device_copy *next;
-  int32_t device;
+typedef struct device_copy {
   const rp_spectral_backend *backend;
   rp_projector *projector;
 } device_copy;
 
-void rp_mixture_close_devices(rp_mixture *mixture) {
-  while (mixture->devices) {
-    device_copy *copy = mixture->devices;
-    mixture->devices = copy->next;
-    copy->backend->close(copy->projector);
-    free(copy);
-  }
-}
-
-/* Makes mixture->projection and, under CUDA, its copy on the context's device. */
-static repel_status prepare(rp_mixture *mixture, const rp_context *context, device_copy **copy) {
-  RP_LOCKED(&mixture->lock);
-  if (!mixture->projection.vectors)
-    RP_TRY(rp_basis_projection(mixture->basis, mixture->count, context, &mixture->projection));
-  if (context->backend != REPEL_BACKEND_CUDA || mixture->count == 0) return REPEL_OK;
-  for (*copy = mixture->devices; *copy; *copy = (*copy)->next)
-    if ((*copy)->device == context->device) return REPEL_OK;
-  RP_AUTO device_copy *made = RP_NEW(device_copy, 1);
-  if (!made) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
-  *made = (device_copy){.next = mixture->devices, .device = context->device};
-  RP_TRY(rp_spectral_device(context, &made->backend));
-  RP_TRY(made->backend->open(&mixture->projection, context, &made->projector));
-  *copy = mixture->devices = RP_TAKE(made);
+static repel_status open_copy(const void *projection, const rp_context *context, void **value) {
+  RP_AUTO device_copy *copy = RP_NEW(device_copy, 1);
+  if (!copy) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
+  RP_TRY(rp_spectral_device(context, &copy->backend));
+  RP_TRY(copy->backend->open(projection, context, &copy->projector));
+  *value = RP_TAKE(copy);
   return REPEL_OK;
 }
 
+static void close_copy(void *value) {
+  device_copy *copy = value;
+  copy->backend->close(copy->projector);
+  free(copy);
+}
+
+/* Gets the projection and, under CUDA, its copy on the context's device. */
+static repel_status prepare(rp_mixture *mixture, const rp_context *context,
+                            rp_projection *projection, device_copy **copy) {
+  static const rp_recipe recipe = {"the exact sampler", open_copy, close_copy, NULL};
+  RP_TRY(rp_basis_projection(mixture->basis, mixture->count, context, projection));
+  if (context->backend != REPEL_BACKEND_CUDA || mixture->count == 0) return REPEL_OK;
+  return rp_once_map_get(&mixture->devices, context->device, &recipe, projection, context, copy);
+}
+
 repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context) {
+  rp_projection projection;
   device_copy *copy = NULL;
-  return prepare((rp_mixture *)exact, context, &copy);
+  return prepare((rp_mixture *)exact, context, &projection, &copy);
 }
 
 typedef struct draw_job {
   const rp_mixture *mixture;
+  rp_projection projection;
   rp_project_function project; /* NULL: only select */
   uint64_t seed, first;
   int64_t count, per_task;
@@ -76,7 +74,7 @@ static repel_status draw_one(const draw_job *job, uint64_t sample, scratch *own,
     if (!own->workspace) return RP_OUT_OF_MEMORY(worker->error, "the exact sampler");
   }
   if (job->project)
-    job->project(&mixture->projection, job->seed, sample, own->items, size, own->workspace, worker);
+    job->project(&job->projection, job->seed, sample, own->items, size, own->workspace, worker);
   return rp_set_list_append(sets, own->items, size, worker->error);
 }
 
@@ -141,8 +139,8 @@ repel_status rp_mixture_draw(rp_exact *exact, const rp_context *context, uint64_
                              uint64_t first, int64_t count, rp_set_list *sets) {
   rp_mixture *mixture = (rp_mixture *)exact;
   device_copy *copy = NULL;
-  RP_TRY(prepare(mixture, context, &copy));
   draw_job job = {.mixture = mixture, .seed = seed, .first = first, .count = count};
+  RP_TRY(prepare(mixture, context, &job.projection, &copy));
   if (!copy) job.project = RP_PICK(rp_project, rp_best_isa());
   int64_t before = sets->count;
   repel_status status =

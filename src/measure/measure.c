@@ -5,22 +5,10 @@
 #include "cuda/loader.h"
 #include "linalg/single.h"
 
-struct rp_engine_slot {
-  struct rp_engine_slot *next;
-  const rp_backend *backend;
-  int32_t device;
-  repel_precision precision;
-  rp_target target;
-  rp_engine *engine;
-};
-
 repel_measure *rp_measure_new(rp_model *model, rp_model *root) {
   RP_AUTO repel_measure *measure = RP_NEW(repel_measure, 1);
   RP_AUTO rp_measure_cache *cache = RP_NEW(rp_measure_cache, 1);
   if (!measure || !cache) return NULL;
-  rp_recursive_mutex_init(&cache->lock);
-  cache->typical_size = -1;
-  cache->cuda_device = -1;
   *measure = (repel_measure){.model = rp_model_retain(model),
                              .root = rp_model_retain(root),
                              .items = root->n,
@@ -32,16 +20,12 @@ repel_measure *rp_measure_new(rp_model *model, rp_model *root) {
 void repel_measure_free(repel_measure *measure) {
   if (!measure) return;
   rp_measure_cache *cache = measure->cache;
-  while (cache->engines) {
-    struct rp_engine_slot *slot = cache->engines;
-    cache->engines = slot->next;
-    slot->backend->close(slot->engine);
-    free(slot);
-  }
-  if (cache->exact) cache->exact->methods->destroy(cache->exact);
-  free(cache->alias);
-  free(cache->proposal);
-  pthread_mutex_destroy(&cache->lock);
+  rp_once_map_clear(&cache->engines);
+  rp_once_map_clear(&cache->probes);
+  rp_once_map_clear(&cache->pilot_steps);
+  rp_once_clear(&cache->proposal);
+  rp_once_clear(&cache->typical_size);
+  rp_once_clear(&cache->exact);
   free(cache);
   rp_model_release(measure->model);
   rp_model_release(measure->root);
@@ -104,25 +88,40 @@ repel_status rp_measure_admit(const repel_measure *measure, const char *what, co
   return REPEL_OK;
 }
 
+static repel_status make_exact(const void *request, const rp_context *context, void **value) {
+  const repel_measure *measure = request;
+  rp_exact *exact = NULL;
+  RP_TRY(measure->model->family->exact(measure->model, measure->size, context, &exact));
+  *value = exact;
+  return REPEL_OK;
+}
+
+static void discard_exact(void *value) {
+  rp_exact *exact = value;
+  exact->methods->destroy(exact);
+}
+
 repel_status rp_measure_exact(const repel_measure *measure, const rp_context *context,
                               rp_exact **exact) {
-  rp_measure_cache *cache = measure->cache;
-  RP_LOCKED(&cache->lock);
-  *exact = cache->exact;
-  if (*exact) return REPEL_OK;
-  RP_TRY(measure->model->family->exact(measure->model, measure->size, context, exact));
-  cache->exact = *exact;
-  return REPEL_OK;
+  static const rp_recipe recipe = {"the exact sampler", make_exact, discard_exact, NULL};
+  return rp_once_get(&measure->cache->exact, &recipe, measure, context, exact);
+}
+
+static repel_status make_typical_size(const void *request, const rp_context *context,
+                                      void **value) {
+  rp_model *model = ((const repel_measure *)request)->model;
+  int32_t *size = *value = RP_NEW(int32_t, 1);
+  if (!size) return RP_OUT_OF_MEMORY(context->error, "the typical size");
+  return model->family->typical_size(model, context, size);
 }
 
 repel_status rp_measure_typical_size(const repel_measure *measure, const rp_context *context,
                                      int32_t *size) {
-  rp_measure_cache *cache = measure->cache;
-  RP_LOCKED(&cache->lock);
-  *size = measure->size != REPEL_ANY_SIZE ? measure->size : cache->typical_size;
-  if (*size >= 0) return REPEL_OK;
-  RP_TRY(measure->model->family->typical_size(measure->model, context, size));
-  cache->typical_size = *size;
+  static const rp_recipe recipe = {"the typical size", make_typical_size, free, NULL};
+  const int32_t *known = &measure->size;
+  if (measure->size == REPEL_ANY_SIZE)
+    RP_TRY(rp_once_get(&measure->cache->typical_size, &recipe, measure, context, &known));
+  *size = *known;
   return REPEL_OK;
 }
 
@@ -134,51 +133,74 @@ repel_status rp_measure_largest(const repel_measure *measure, int32_t wanted,
   return model->family->largest(model, *size, context, size);
 }
 
+typedef struct probe {
+  const rp_backend *cuda; /* or NULL, for this reason */
+  repel_error reason;
+} probe;
+
+static repel_status make_probe(const void *request, const rp_context *context, void **value) {
+  (void)request;
+  probe *found = *value = RP_NEW(probe, 1);
+  if (!found) return RP_OUT_OF_MEMORY(context->error, "the back end");
+  repel_status status = rp_cuda_backend(context->device, &found->cuda, &found->reason);
+  if (status == REPEL_NO_MEMORY)
+    return RP_FAIL(context->error, status, "%s", found->reason.message);
+  if (status != REPEL_OK) found->cuda = NULL;
+  return REPEL_OK;
+}
+
 repel_status rp_measure_backend(const repel_measure *measure, const rp_context *context,
                                 const rp_backend **backend, repel_error *why) {
+  static const rp_recipe recipe = {"the back end", make_probe, free, NULL};
   *backend = rp_cpu_backend();
   if (context->backend == REPEL_BACKEND_CPU) return REPEL_OK;
-  rp_measure_cache *cache = measure->cache;
-  RP_LOCKED(&cache->lock);
-  if (cache->cuda_device != context->device) {
-    const rp_backend *cuda = NULL;
-    repel_error reason = {""};
-    repel_status status = rp_cuda_backend(context->device, &cuda, &reason);
-    if (status == REPEL_NO_MEMORY) return RP_FAIL(context->error, status, "%s", reason.message);
-    cache->cuda = status == REPEL_OK ? cuda : NULL;
-    cache->no_cuda = reason;
-    cache->cuda_device = context->device;
-  }
-  if (cache->cuda)
-    *backend = cache->cuda;
+  const probe *found = NULL;
+  RP_TRY(rp_once_map_get(&measure->cache->probes, context->device, &recipe, NULL, context, &found));
+  if (found->cuda)
+    *backend = found->cuda;
   else if (context->backend == REPEL_BACKEND_CUDA)
-    return RP_FAIL(context->error, REPEL_NO_DEVICE, "%s", cache->no_cuda.message);
+    return RP_FAIL(context->error, REPEL_NO_DEVICE, "%s", found->reason.message);
   else if (why)
-    *why = cache->no_cuda;
+    *why = found->reason;
   return REPEL_OK;
+}
+
+/* The first three fields are the request. */
+typedef struct engine_slot {
+  const repel_measure *measure;
+  const rp_backend *backend;
+  repel_precision precision;
+  rp_target target;
+  rp_engine *engine;
+} engine_slot;
+
+static repel_status open_slot(const void *request, const rp_context *context, void **value) {
+  RP_AUTO engine_slot *slot = rp_copy(request, 1, sizeof *slot);
+  if (!slot) return RP_OUT_OF_MEMORY(context->error, "the back end");
+  rp_model *model = slot->measure->model;
+  RP_TRY(model->family->target(model, slot->backend->targets, context, &slot->target));
+  if (slot->target.kernel && slot->precision == REPEL_PRECISION_SINGLE)
+    RP_TRY(rp_check_single(slot->target.kernel, slot->measure->size, context));
+  RP_TRY(slot->backend->open(&slot->target, slot->precision, context, &slot->engine));
+  *value = RP_TAKE(slot);
+  return REPEL_OK;
+}
+
+static void close_slot(void *value) {
+  engine_slot *slot = value;
+  slot->backend->close(slot->engine);
+  free(slot);
 }
 
 repel_status rp_measure_engine(const repel_measure *measure, const rp_backend *backend,
                                repel_precision precision, const rp_context *context,
                                rp_engine **engine, const rp_kernel **kernel) {
-  rp_measure_cache *cache = measure->cache;
-  int32_t device = backend->id == REPEL_BACKEND_CPU ? 0 : context->device;
-  RP_LOCKED(&cache->lock);
-  struct rp_engine_slot *slot = cache->engines;
-  while (slot &&
-         (slot->backend != backend || slot->device != device || slot->precision != precision))
-    slot = slot->next;
-  if (!slot) {
-    RP_AUTO struct rp_engine_slot *fresh = RP_NEW(struct rp_engine_slot, 1);
-    if (!fresh) return RP_OUT_OF_MEMORY(context->error, "the back end");
-    *fresh = (struct rp_engine_slot){cache->engines, backend, device, precision, {0}, NULL};
-    RP_TRY(
-        measure->model->family->target(measure->model, backend->targets, context, &fresh->target));
-    if (fresh->target.kernel && precision == REPEL_PRECISION_SINGLE)
-      RP_TRY(rp_check_single(fresh->target.kernel, measure->size, context));
-    RP_TRY(backend->open(&fresh->target, precision, context, &fresh->engine));
-    slot = cache->engines = RP_TAKE(fresh);
-  }
+  static const rp_recipe recipe = {"the back end", open_slot, close_slot, NULL};
+  int64_t device = backend->id == REPEL_BACKEND_CPU ? 0 : context->device;
+  int64_t key = device << 16 | backend->id << 8 | precision;
+  const engine_slot request = {.measure = measure, .backend = backend, .precision = precision};
+  const engine_slot *slot = NULL;
+  RP_TRY(rp_once_map_get(&measure->cache->engines, key, &recipe, &request, context, &slot));
   *engine = slot->engine;
   *kernel = slot->target.kernel;
   return REPEL_OK;

@@ -11,18 +11,13 @@ RP_BEGIN_C
 
 enum { RP_ITEM_EXCLUDED = -1, RP_ITEM_INCLUDED = -2 };
 
-/* What a measure computes on demand and keeps, under `lock`. */
+/* What a measure computes on demand and keeps. */
 typedef struct rp_measure_cache {
-  pthread_mutex_t lock;
-  rp_exact *exact;
-  struct rp_engine_slot *engines;
-  int32_t typical_size; /* -1 until known */
-  rp_alias *alias;      /* the informed chain's candidates */
-  double *proposal;
-  int64_t pilot_steps[RP_METHODS]; /* 0 until known */
-  const rp_backend *cuda;          /* for `cuda_device`, or NULL with `no_cuda` */
-  int32_t cuda_device;             /* -1 until probed */
-  repel_error no_cuda;
+  rp_once exact, typical_size;
+  rp_once proposal;        /* the informed chain's candidates */
+  rp_once_map pilot_steps; /* by method */
+  rp_once_map probes;      /* by CUDA device */
+  rp_once_map engines;     /* by back end, device and precision */
 } rp_measure_cache;
 
 struct repel_measure {

@@ -1,12 +1,12 @@
 /* What a family of measures implements. Conditions, numbering, caching and the cases with only
  * one possible set are measure.c's business: a family's functions see n >= 1, and a `size` that is
  * REPEL_ANY_SIZE or strictly between 0 and n. A homogeneous model is always given its own size.
- * Any number of threads may call them at once. */
+ * Any number of threads may call them at once, so what a family keeps goes in an rp_once. */
 #ifndef REPEL_MEASURE_MODEL_H
 #define REPEL_MEASURE_MODEL_H
 
 #include "backend/backend.h"
-#include "base/lock.h"
+#include "base/once.h"
 #include "base/random.h"
 #include "base/set_list.h"
 #include "exact/law.h"
@@ -80,7 +80,6 @@ struct rp_model {
   double bandwidth; /* these three are for repel_measure_info */
   const double *points;
   int32_t dim;
-  pthread_mutex_t lock; /* recursive; guards whatever the family computes on demand */
   int references;
 };
 
@@ -88,8 +87,6 @@ struct rp_model {
 void *rp_model_new(const rp_family *family, size_t bytes, int32_t n);
 rp_model *rp_model_retain(rp_model *model);
 void rp_model_release(rp_model *model); /* accepts NULL */
-
-void rp_recursive_mutex_init(pthread_mutex_t *mutex);
 
 RP_END_C
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/bounds.h"
+#include "base/memory.h"
 #include "base/seed.h"
 #include "cpu/backend.h"
 #include "diagnose/steps.h"
@@ -90,18 +91,25 @@ static repel_status prepare_exact(rp_plan *plan) {
   return methods->prepare ? methods->prepare(plan->exact, context) : REPEL_OK;
 }
 
+static repel_status run_pilots(const void *setup, const rp_context *context, void **value) {
+  int64_t *steps = *value = RP_NEW(int64_t, 1);
+  if (!steps) return RP_OUT_OF_MEMORY(context->error, "the pilot runs");
+  return rp_pilot_steps(setup, 0, context, steps);
+}
+
+/* Only pilots in double precision, with no limit from the caller, are kept. */
 static repel_status choose_steps(rp_plan *plan) {
+  static const rp_recipe recipe = {"the pilot runs", run_pilots, free, NULL};
   repel_run_options *options = &plan->options;
-  rp_measure_cache *cache = plan->measure->cache;
-  RP_LOCKED(&cache->lock);
-  int64_t *known = &cache->pilot_steps[options->method];
-  options->steps = *known;
-  if (*known > 0 && options->max_steps == 0) return REPEL_OK;
-  int64_t steps = 0;
-  RP_TRY(rp_pilot_steps(&plan->setup, options->max_steps, &plan->context, &steps));
-  options->steps = steps;
-  if (options->max_steps == 0 && options->precision == REPEL_PRECISION_DOUBLE) *known = steps;
-  return REPEL_OK;
+  rp_once_map *kept = &plan->measure->cache->pilot_steps;
+  const int64_t *known = NULL;
+  if (options->max_steps == 0 && options->precision == REPEL_PRECISION_DOUBLE)
+    RP_TRY(rp_once_map_get(kept, options->method, &recipe, &plan->setup, &plan->context, &known));
+  else if (options->max_steps == 0)
+    known = rp_once_map_peek(kept, options->method);
+  options->steps = known ? *known : 0;
+  if (known) return REPEL_OK;
+  return rp_pilot_steps(&plan->setup, options->max_steps, &plan->context, &options->steps);
 }
 
 static repel_status prepare_chains(rp_plan *plan) {

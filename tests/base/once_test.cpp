@@ -32,8 +32,6 @@ bool at_least(const void *value, const void *request) {
 const rp_recipe FIXED = {"a number", make_number, discard_number, nullptr};
 const rp_recipe GROWING = {"a number", make_number, discard_number, at_least};
 
-Progress never_wait = [](const std::string &stage) { return stage == WAITING; };
-
 class Once : public testing::Test {
 protected:
   void SetUp() override { made = alive = 0; }
@@ -41,13 +39,6 @@ protected:
     rp_once_clear(&cell);
     rp_once_map_clear(&map);
     EXPECT_EQ(alive, 0);
-  }
-
-  static rp_context context_of(Progress &progress) {
-    rp_context context = rp_context_plain(1, nullptr);
-    context.progress = call_progress;
-    context.progress_user = &progress;
-    return context;
   }
 
   // The value, or minus the status.

@@ -216,11 +216,18 @@ TEST(CudaChains, SlowSetsOfOverAThousandItemsMatchTheCpu) {
   EXPECT_TRUE(matches_cpu({rough(1400, 3), REPEL_METHOD_INFORMED, 1, 30, {}, 1010}));
 }
 
+// As if the estimate of the typical size had been far too low.
+void underestimate_size(const Measure &measure) {
+  static const rp_recipe recipe = {"a size", nullptr, [](void *) {}, nullptr};
+  static int32_t size = 1;
+  ASSERT_EQ(rp_once_put(&measure->cache->typical_size, &recipe, &size, nullptr), REPEL_OK);
+}
+
 // One chain's path from the warp tier to the block tier, with draws made in both.
 TEST(CudaChains, SlowChainsMoveUpThroughTheTiers) {
   Job job = {rough(200, 10), REPEL_METHOD_ADD_DELETE, 1, 900, {}, 0};
   Trace expected = run(job, REPEL_BACKEND_CPU);
-  job.measure->cache->typical_size = 1; // as if the estimate had been far too low
+  underestimate_size(job.measure);
   Trace trace = run(job, REPEL_BACKEND_CUDA);
   EXPECT_TRUE(agree(expected, trace, 1e-9));
   EXPECT_LE(trace.first_capacity, 32);
@@ -230,7 +237,7 @@ TEST(CudaChains, SlowChainsMoveUpThroughTheTiers) {
 TEST(CudaChains, ChainsThatPauseBetweenDrawsKeepTheEarlierOnes) {
   for (const Measure &measure : {rough(100, 3), coins(3000)}) {
     Job job = {measure, REPEL_METHOD_ADD_DELETE, 12, measure->items == 100 ? 70 : 130, {}, 0};
-    measure->cache->typical_size = 1;
+    underestimate_size(measure);
     Trace trace = run(job, REPEL_BACKEND_CUDA);
     EXPECT_TRUE(agree(run(job, REPEL_BACKEND_CPU), trace, 1e-9));
     EXPECT_GT(trace.paused_between_draws, 0);

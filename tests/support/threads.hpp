@@ -10,6 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/context.h"
+
 namespace support {
 
 inline const std::string WAITING = "waiting for another thread";
@@ -31,6 +33,15 @@ using Progress = std::function<bool(const std::string &)>;
 inline int call_progress(void *progress, const char *stage, double) {
   return (*static_cast<Progress *>(progress))(stage);
 }
+
+inline rp_context context_of(Progress &progress) {
+  rp_context context = rp_context_plain(1, nullptr);
+  context.progress = call_progress;
+  context.progress_user = &progress;
+  return context;
+}
+
+inline Progress never_wait = [](const std::string &stage) { return stage == WAITING; };
 
 // Runs a call on a thread of its own, and holds it at its first tick of a stage ("" for any).
 class Held {

@@ -20,7 +20,8 @@ static void destroy(rp_model *model) {
   free(self->rounding_scale);
   free(self->origin);
   rp_pivots_free(self->pivots);
-  rp_spectrum_free(self->spectrum);
+  rp_once_clear(&self->findings);
+  for (int i = 0; i < RP_ACCURACIES; i++) rp_once_clear(&self->spectra[i]);
 }
 
 rp_ensemble *rp_as_ensemble(rp_model *model) {

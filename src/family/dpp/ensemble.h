@@ -7,14 +7,19 @@
 
 RP_BEGIN_C
 
+/* Nearly every law needs only the usual basis. Which one a law takes does not depend on which
+ * exist already, so the order of calls never changes a sample. */
+typedef enum rp_accuracy { RP_USUAL, RP_GRADED, RP_ACCURACIES } rp_accuracy;
+
 typedef struct rp_ensemble {
   rp_model model;
-  rp_kernel kernel;             /* owns its arrays */
-  rp_rounding rounding;         /* of the kernel's entries, in their own scale */
-  double *rounding_scale;       /* what the quality did to each item's absolute rounding, or NULL */
-  int32_t rank_bound;           /* on the free and pinned items together, known without computing */
-  struct rp_pivots *pivots;     /* on demand, under the model's lock */
-  struct rp_spectrum *spectrum; /* likewise: see family/dpp/spectral.h */
+  rp_kernel kernel;         /* owns its arrays */
+  rp_rounding rounding;     /* of the kernel's entries, in their own scale */
+  double *rounding_scale;   /* what the quality did to each item's absolute rounding, or NULL */
+  int32_t rank_bound;       /* on the free and pinned items together, known without computing */
+  rp_once findings;         /* of the search for the rank */
+  struct rp_pivots *pivots; /* that search's workspace, or NULL while a thread has it */
+  rp_once spectra[RP_ACCURACIES]; /* see family/dpp/spectrum.h */
   /* A model that has a better form than the kernel (a matroid) conditions from that instead. */
   void *origin; /* released with free() */
   repel_status (*condition)(rp_model *model, const uint8_t *roles, const rp_context *context,

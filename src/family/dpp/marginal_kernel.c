@@ -20,7 +20,7 @@ static const double WORST_EXCESS = 0.2;
 static void destroy(rp_model *model) {
   rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
   rp_basis_release(kernel->basis);
-  if (kernel->chains) rp_model_release(&kernel->chains->model);
+  rp_once_clear(&kernel->chains);
 }
 
 static repel_status largest(rp_model *model, int32_t wanted, const rp_context *context,

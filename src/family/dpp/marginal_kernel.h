@@ -14,7 +14,7 @@ typedef struct rp_marginal_kernel {
   int32_t ones, rank;   /* how many of them are 1, and how many are not 0 */
   double snapped;       /* the furthest that one was moved, to reach 0 or 1 */
   double log_condition; /* the log-probability of the conditions that led here */
-  rp_ensemble *chains;  /* what chains run on: on demand, under the model's lock */
+  rp_once chains;       /* the ensemble that chains run on */
 } rp_marginal_kernel;
 
 /* The model as a marginal kernel, or NULL if it is of another family. */

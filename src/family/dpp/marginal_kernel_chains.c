@@ -12,8 +12,8 @@ static double capped_odds(double kappa) {
   return fmin(kappa / (1 - kappa), LARGEST_ODDS);
 }
 
-static repel_status make_ensemble(const rp_marginal_kernel *kernel, const rp_context *context,
-                                  rp_ensemble **ensemble) {
+static repel_status make_ensemble(const void *request, const rp_context *context, void **value) {
+  const rp_marginal_kernel *kernel = request;
   int32_t n = kernel->model.n;
   RP_AUTO double *values = RP_NEW(double, kernel->rank);
   RP_AUTO double *matrix = RP_NEW(double, (int64_t)n *n);
@@ -26,19 +26,23 @@ static repel_status make_ensemble(const rp_marginal_kernel *kernel, const rp_con
   for (int64_t i = 0; i < n && kernel->rank > 0; i++)
     if (matrix[i * n + i] <= noise * noise * values[0])
       for (int64_t j = 0; j < n; j++) matrix[i * n + j] = matrix[j * n + i] = 0;
+  rp_ensemble *ensemble = NULL;
   RP_TRY(rp_ensemble_create(RP_FORM_DENSE, n, n, RP_TAKE(matrix), NULL,
-                            (rp_rounding){.relative = RP_ROUNDOFF}, ensemble, context->error));
-  (*ensemble)->rank_bound = kernel->rank;
-  (*ensemble)->model.fixed_size = kernel->model.fixed_size;
+                            (rp_rounding){.relative = RP_ROUNDOFF}, &ensemble, context->error));
+  ensemble->rank_bound = kernel->rank;
+  ensemble->model.fixed_size = kernel->model.fixed_size;
+  *value = &ensemble->model;
   return REPEL_OK;
 }
 
+static void discard_ensemble(void *model) {
+  rp_model_release(model);
+}
+
 static repel_status chain_model(rp_model *model, const rp_context *context, rp_model **inner) {
+  static const rp_recipe recipe = {"the chains' kernel", make_ensemble, discard_ensemble, NULL};
   rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
-  RP_LOCKED(&model->lock);
-  if (!kernel->chains) RP_TRY(make_ensemble(kernel, context, &kernel->chains));
-  *inner = &kernel->chains->model;
-  return REPEL_OK;
+  return rp_once_get(&kernel->chains, &recipe, kernel, context, inner);
 }
 
 repel_status rp_marginal_kernel_target(rp_model *model, unsigned forms, const rp_context *context,

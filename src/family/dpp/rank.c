@@ -2,14 +2,17 @@
  *
  * A submatrix's rank is a lower bound, so the search works on a pool of items. When the pool runs
  * out of pivots, one pass over all items finds those worth adding, and the search starts again.
- * Its course does not depend on how far each call takes it. */
+ * Its course does not depend on how far each call takes it.
+ *
+ * It publishes its findings each time the rank has doubled, and questions are answered from those.
+ */
 #include "family/dpp/rank.h"
 
 #include "base/memory.h"
 #include "cpu/complements.h"
 #include "linalg/pool.h"
 
-enum { FIRST_POOL = 1024 };
+enum { FIRST_POOL = 1024, FIRST_GOAL = 32 };
 
 /* The rounding of double-precision entries and of the factorisation itself. */
 static const double ARITHMETIC_NOISE = 7e-16;
@@ -167,49 +170,111 @@ static repel_status take_pivot(const rp_ensemble *ensemble, struct rp_pivots *se
   return rp_pool_pivot(pool, place, context->error);
 }
 
-static repel_status search(const rp_ensemble *ensemble, struct rp_pivots *self, int32_t wanted,
+/* A question, and the rank at which the next findings on the way to it are due. */
+typedef struct request {
+  rp_ensemble *ensemble;
+  int32_t wanted, goal;
+} request;
+
+static repel_status search(const request *asked, struct rp_pivots *self,
                            const rp_context *context) {
   rp_context stage = rp_context_stage(context, "finding the rank");
   if (self->spread == 0) {
     self->last_rank = -1;
-    RP_TRY(refresh(ensemble, self, true, context));
+    RP_TRY(refresh(asked->ensemble, self, true, context));
   }
-  while (self->rank < wanted && !self->final) {
-    if (self->rank % 16 == 15) RP_TRY(rp_context_tick(&stage, (double)self->rank / wanted));
-    RP_TRY(take_pivot(ensemble, self, &stage));
+  while (self->rank < asked->goal && !self->final) {
+    if (self->rank % 16 == 15) RP_TRY(rp_context_tick(&stage, (double)self->rank / asked->wanted));
+    RP_TRY(take_pivot(asked->ensemble, self, &stage));
   }
+  return REPEL_OK;
+}
+
+/* A copy of what the search knew at some point. The last order is that of its pool then. */
+typedef struct findings {
+  int32_t rank;
+  bool final;
+  rp_set_list orders;
+  double *safe;
+} findings;
+
+static void discard_findings(void *value) {
+  findings *found = value;
+  rp_set_list_free(&found->orders);
+  free(found->safe);
+  free(found);
+}
+
+static repel_status write_findings(const struct rp_pivots *self, void **value, repel_error *error) {
+  findings *found = *value = RP_NEW(findings, 1);
+  if (!found) return RP_OUT_OF_MEMORY(error, "finding the rank");
+  *found = (findings){.rank = self->rank,
+                      .final = self->final,
+                      .safe = rp_copy(self->safe, self->rank, sizeof(double))};
+  if (!found->safe) return RP_OUT_OF_MEMORY(error, "finding the rank");
+  RP_TRY(rp_set_list_extend(&found->orders, &self->orders, error));
+  return append_order(&self->pool, self->pool.rank - self->pool.kernel->pinned, &found->orders,
+                      error);
+}
+
+/* It takes the ensemble's workspace away, or starts again if another maker has that. One that has
+ * failed may be half updated, and is not put back. */
+static repel_status extend(const void *question, const rp_context *context, void **value) {
+  const request *asked = question;
+  struct rp_pivots **home = &asked->ensemble->pivots;
+  struct rp_pivots *self = __atomic_exchange_n(home, NULL, __ATOMIC_ACQ_REL);
+  if (!self) self = RP_NEW(struct rp_pivots, 1);
+  if (!self) return RP_OUT_OF_MEMORY(context->error, "finding the rank");
+  repel_status status = search(asked, self, context);
+  if (status == REPEL_OK) status = write_findings(self, value, context->error);
+  if (status == REPEL_OK && !self->final) self = __atomic_exchange_n(home, self, __ATOMIC_ACQ_REL);
+  rp_pivots_free(self);
+  return status;
+}
+
+static bool reaches_goal(const void *value, const void *question) {
+  const findings *found = value;
+  return found->final || found->rank >= ((const request *)question)->goal;
+}
+
+/* Findings that settle *size, which is lowered to the rank if it is above that. */
+static repel_status find(rp_ensemble *ensemble, int32_t *size, const rp_context *context,
+                         const findings **found) {
+  static const rp_recipe recipe = {"finding the rank", extend, discard_findings, reaches_goal};
+  int32_t most = RP_MIN(ensemble->kernel.n, ensemble->rank_bound - ensemble->kernel.pinned);
+  request asked = {ensemble, RP_MIN(*size, most), 0};
+  int64_t known = 0;
+  do {
+    asked.goal = (int32_t)RP_MIN(asked.wanted, RP_MAX(2 * known, FIRST_GOAL));
+    RP_TRY(rp_once_get(&ensemble->findings, &recipe, &asked, context, found));
+    known = (*found)->rank;
+  } while (known < asked.wanted && !(*found)->final);
+  *size = RP_MIN(asked.wanted, (*found)->rank);
   return REPEL_OK;
 }
 
 repel_status rp_ensemble_rank(rp_ensemble *ensemble, int32_t wanted, const rp_context *context,
                               int32_t *rank) {
-  RP_LOCKED(&ensemble->model.lock);
-  wanted =
-      RP_MIN(wanted, RP_MIN(ensemble->kernel.n, ensemble->rank_bound - ensemble->kernel.pinned));
-  if (!ensemble->pivots) ensemble->pivots = RP_NEW(struct rp_pivots, 1);
-  if (!ensemble->pivots) return RP_OUT_OF_MEMORY(context->error, "finding the rank");
-  repel_status status = search(ensemble, ensemble->pivots, wanted, context);
-  *rank = RP_MIN(wanted, ensemble->pivots->rank);
-  if (status != REPEL_OK) rp_pivots_free(RP_TAKE(ensemble->pivots)); /* it may be half updated */
-  return status;
+  const findings *found = NULL;
+  *rank = wanted;
+  return find(ensemble, rank, context, &found);
 }
 
 repel_status rp_greedy_set(rp_ensemble *ensemble, int32_t size, const rp_context *context,
                            rp_set_list *sets) {
-  RP_LOCKED(&ensemble->model.lock);
-  RP_TRY(rp_ensemble_rank(ensemble, size, context, &size));
-  repel_sets orders = rp_set_list_view(&ensemble->pivots->orders);
-  for (int64_t i = 0; i < orders.count; i++)
-    if (rp_set_size(&orders, i) >= size)
-      return rp_set_list_append(sets, rp_set_items(&orders, i), size, context->error);
-  return append_order(&ensemble->pivots->pool, size, sets, context->error);
+  const findings *found = NULL;
+  RP_TRY(find(ensemble, &size, context, &found));
+  repel_sets orders = rp_set_list_view(&found->orders);
+  int64_t first = 0;
+  while (rp_set_size(&orders, first) < size) first++; /* some pool reached the rank */
+  return rp_set_list_append(sets, rp_set_items(&orders, first), size, context->error);
 }
 
 repel_status rp_safe_pivot(rp_ensemble *ensemble, int32_t size, const rp_context *context,
                            double *pivot) {
-  RP_LOCKED(&ensemble->model.lock);
-  RP_TRY(rp_ensemble_rank(ensemble, size, context, &size));
-  *pivot = size > 0 ? ensemble->pivots->safe[size - 1] : RP_PIVOT_FLOOR_DOUBLE;
+  const findings *found = NULL;
+  RP_TRY(find(ensemble, &size, context, &found));
+  *pivot = size > 0 ? found->safe[size - 1] : RP_PIVOT_FLOOR_DOUBLE;
   return REPEL_OK;
 }
 

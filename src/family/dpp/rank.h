@@ -4,6 +4,8 @@
 
 #include "family/dpp/ensemble.h"
 
+RP_BEGIN_C
+
 void rp_pivots_free(struct rp_pivots *pivots); /* accepts NULL */
 
 /* Appends a well-conditioned set of `size` free items, which is at most the rank. */
@@ -18,4 +20,5 @@ repel_status rp_safe_pivot(rp_ensemble *ensemble, int32_t size, const rp_context
  * REPEL_ILL_CONDITIONED if, at a free size, such a direction could be likely. */
 repel_status rp_check_hidden_rank(rp_model *model, int32_t size, const rp_context *context);
 
+RP_END_C
 #endif

@@ -34,17 +34,17 @@ static const char *get(const char *place, double *values, int64_t count) {
   return place + count * sizeof *values;
 }
 
-static repel_status pack(const rp_spectrum *spectrum, int32_t n, double log_scale, void **block,
+static repel_status pack(const rp_spectrum *spectra, int32_t n, double log_scale, void **block,
                          int64_t *bytes, repel_error *error) {
-  header head = {.n = n, .log_pinned = spectrum->log_pinned, .log_scale = log_scale};
+  header head = {.n = n, .log_pinned = spectra[RP_USUAL].log_pinned, .log_scale = log_scale};
   for (int i = 0; i < RP_ACCURACIES; i++)
-    head.counts[i] = spectrum->bases[i] ? spectrum->bases[i]->count : ABSENT;
+    head.counts[i] = spectra[i].basis ? spectra[i].basis->count : ABSENT;
   *block = rp_alloc(block_bytes(&head), 1);
   if (!*block) return RP_OUT_OF_MEMORY(error, "a copy of the eigendecomposition");
   *bytes = block_bytes(&head);
   char *place = (char *)memcpy(*block, &head, sizeof head) + sizeof head;
   for (int i = 0; i < RP_ACCURACIES; i++) {
-    const rp_basis *basis = spectrum->bases[i];
+    const rp_basis *basis = spectra[i].basis;
     if (!basis) continue;
     place = put(place, basis->values, basis->count);
     place = put(place, basis->errors, basis->count);
@@ -62,12 +62,14 @@ repel_status rp_share_export(const repel_measure *measure, const rp_context *con
   if (!ensemble && !marginal) return REPEL_OK;
   rp_exact *exact = NULL;
   RP_TRY(rp_measure_exact(measure, context, &exact));
-  RP_LOCKED(&measure->model->lock);
-  rp_spectrum alone = {{marginal ? marginal->basis : NULL}, 0};
-  const rp_spectrum *spectrum = ensemble ? ensemble->spectrum : &alone;
+  rp_spectrum spectra[RP_ACCURACIES] = {{marginal ? marginal->basis : NULL, 0}};
+  for (int i = 0; ensemble && i < RP_ACCURACIES; i++) {
+    const rp_spectrum *made = rp_once_peek(&ensemble->spectra[i]);
+    if (made) spectra[i] = *made;
+  }
+  if (!spectra[RP_USUAL].basis) return REPEL_OK;
   double log_scale = ensemble ? ensemble->kernel.log_scale : 0;
-  return spectrum ? pack(spectrum, measure->model->n, log_scale, block, bytes, context->error)
-                  : REPEL_OK;
+  return pack(spectra, measure->model->n, log_scale, block, bytes, context->error);
 }
 
 static repel_status mismatch(repel_error *error) {
@@ -76,7 +78,7 @@ static repel_status mismatch(repel_error *error) {
                  "model and files");
 }
 
-static repel_status unpack(const void *block, int64_t bytes, int32_t n, rp_spectrum *spectrum,
+static repel_status unpack(const void *block, int64_t bytes, int32_t n, rp_spectrum *spectra,
                            double *log_scale, repel_error *error) {
   header head;
   if (bytes < (int64_t)sizeof head) return mismatch(error);
@@ -88,47 +90,42 @@ static repel_status unpack(const void *block, int64_t bytes, int32_t n, rp_spect
   const char *place = (const char *)block + sizeof head;
   for (int i = 0; i < RP_ACCURACIES; i++) {
     if (head.counts[i] < 0) continue;
-    RP_TRY(rp_basis_create(n, (int32_t)head.counts[i], NULL, &spectrum->bases[i], error));
-    rp_basis *basis = spectrum->bases[i];
+    RP_TRY(rp_basis_create(n, (int32_t)head.counts[i], NULL, &spectra[i].basis, error));
+    spectra[i].log_pinned = head.log_pinned;
+    rp_basis *basis = spectra[i].basis;
     place = get(place, basis->values, basis->count);
     place = get(place, basis->errors, basis->count);
     place = get(place, basis->vectors, (int64_t)n * basis->count);
   }
-  spectrum->log_pinned = head.log_pinned;
   *log_scale = head.log_scale;
   return REPEL_OK;
 }
 
-/* Leaves what the model had in *spectrum. */
-static repel_status exchange(rp_model *model, rp_spectrum **spectrum, double log_scale,
-                             repel_error *error) {
+static repel_status adopt(rp_model *model, const rp_spectrum *spectra, double log_scale,
+                          repel_error *error) {
   rp_ensemble *ensemble = rp_as_ensemble(model);
   rp_marginal_kernel *marginal = rp_as_marginal_kernel(model);
-  rp_spectrum *given = *spectrum;
   if (ensemble) {
-    *spectrum = ensemble->spectrum;
-    ensemble->spectrum = given;
+    for (int i = 0; i < RP_ACCURACIES; i++)
+      RP_TRY(rp_spectrum_replace(ensemble, (rp_accuracy)i, spectra[i], error));
     ensemble->kernel.log_scale = log_scale;
     return REPEL_OK;
   }
-  rp_basis *basis = given->bases[RP_USUAL];
+  rp_basis *basis = spectra[RP_USUAL].basis;
   if (!marginal || !rp_marginal_kernel_admits(marginal, basis)) return mismatch(error);
-  given->bases[RP_USUAL] = marginal->basis;
-  marginal->basis = basis;
+  rp_basis_release(marginal->basis);
+  marginal->basis = rp_basis_retain(basis);
   return REPEL_OK;
 }
 
 repel_status rp_share_import(const repel_measure *measure, const void *block, int64_t bytes,
                              repel_error *error) {
   if (bytes == 0) return REPEL_OK;
-  rp_spectrum *spectrum = RP_NEW(rp_spectrum, 1);
-  if (!spectrum) return RP_OUT_OF_MEMORY(error, "the eigendecomposition");
+  rp_spectrum spectra[RP_ACCURACIES] = {{0}};
   double log_scale = 0;
-  repel_status status = unpack(block, bytes, measure->model->n, spectrum, &log_scale, error);
-  if (status == REPEL_OK) status = exchange(measure->model, &spectrum, log_scale, error);
-  rp_spectrum_free(spectrum);
-  if (status != REPEL_OK) return status;
-  rp_exact *stale = RP_TAKE(measure->cache->exact);
-  if (stale) stale->methods->destroy(stale);
-  return REPEL_OK;
+  repel_status status = unpack(block, bytes, measure->model->n, spectra, &log_scale, error);
+  if (status == REPEL_OK) status = adopt(measure->model, spectra, log_scale, error);
+  for (int i = 0; i < RP_ACCURACIES; i++) rp_basis_release(spectra[i].basis);
+  if (status == REPEL_OK) rp_once_clear(&measure->cache->exact);
+  return status;
 }

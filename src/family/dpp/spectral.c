@@ -18,6 +18,7 @@ typedef struct request {
 } request;
 
 typedef struct candidate {
+  const rp_spectrum *spectrum;
   rp_mixture *mixture;
   double log_scale;
   double noise; /* about how far rounding has moved it, in total variation */
@@ -49,8 +50,7 @@ static repel_status build_law(const rp_ensemble *ensemble, rp_basis *basis, int3
                                       : ensemble->kernel.log_scale;
   for (int32_t j = 0; j < count; j++) log_odds[j] += law->log_scale;
   RP_TRY(rp_mixture_create(basis, log_odds, count, wish.size, context, &law->mixture));
-  law->mixture->log_offset =
-      ensemble->spectrum->log_pinned + ensemble->kernel.pinned * law->log_scale;
+  law->mixture->log_offset = law->spectrum->log_pinned + ensemble->kernel.pinned * law->log_scale;
   law->noise = noise_of(law->mixture);
   return REPEL_OK;
 }
@@ -93,8 +93,8 @@ static repel_status drop_unresolved(const rp_ensemble *ensemble, request wish,
 
 static repel_status make_candidate(rp_ensemble *ensemble, rp_accuracy accuracy, request wish,
                                    const rp_context *context, candidate *law) {
-  RP_TRY(rp_spectrum_require(ensemble, accuracy, context));
-  rp_basis *basis = ensemble->spectrum->bases[accuracy];
+  RP_TRY(rp_spectrum_get(ensemble, accuracy, context, &law->spectrum));
+  rp_basis *basis = law->spectrum->basis;
   RP_TRY(build_law(ensemble, basis, basis->count, wish, context, law));
   if (law->mixture && wish.size == REPEL_ANY_SIZE)
     RP_TRY(respect_rank(ensemble, wish, context, law));
@@ -104,9 +104,8 @@ static repel_status make_candidate(rp_ensemble *ensemble, rp_accuracy accuracy, 
 
 static repel_status find_law(rp_ensemble *ensemble, request wish, const rp_context *context,
                              candidate *law) {
-  RP_LOCKED(&ensemble->model.lock);
   RP_TRY(make_candidate(ensemble, RP_USUAL, wish, context, law));
-  bool quick = ensemble->spectrum->bases[RP_USUAL]->count <= QUICK_ORDER;
+  bool quick = law->spectrum->basis->count <= QUICK_ORDER;
   if (law->noise > (quick ? NOISE_GOAL : RP_NOISE_LIMIT) && rp_graded_helps(&ensemble->kernel)) {
     __attribute__((cleanup(candidate_free))) candidate other = {0};
     RP_TRY(make_candidate(ensemble, RP_GRADED, wish, context, &other));

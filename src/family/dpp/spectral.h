@@ -6,13 +6,7 @@
 
 RP_BEGIN_C
 
-/* The eigendecomposition of an ensemble's entries, given its pinned items. It leaves out
- * log_scale, so it outlasts a rescaling. */
-typedef struct rp_spectrum rp_spectrum;
-
-void rp_spectrum_free(rp_spectrum *spectrum); /* accepts NULL */
-
-/* The family's `exact`. It decomposes into ensemble->spectrum, unless that is there already. */
+/* The family's `exact`. It decomposes the ensemble, unless that is done. */
 repel_status rp_spectral_exact(rp_model *model, int32_t size, const rp_context *context,
                                rp_exact **exact);
 

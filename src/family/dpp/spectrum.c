@@ -9,12 +9,6 @@
  * nothing to any law, and lets a law that depends on the eigenvalue see that it is noise. */
 static const double FLOOR = 1e-3;
 
-void rp_spectrum_free(rp_spectrum *spectrum) {
-  if (!spectrum) return;
-  for (int i = 0; i < RP_ACCURACIES; i++) rp_basis_release(spectrum->bases[i]);
-  free(spectrum);
-}
-
 void rp_spectrum_shape(const rp_kernel *kernel, int32_t *order, int32_t *rows) {
   bool dual = rp_schur_is_dual(kernel);
   *order = dual ? kernel->dim - kernel->pinned : kernel->n;
@@ -42,14 +36,17 @@ static void tidy(const rp_kernel *kernel, rp_basis *basis) {
       memset(rp_basis_row(basis, i), 0, (size_t)basis->count * sizeof(double));
 }
 
-repel_status rp_spectrum_require(rp_ensemble *ensemble, rp_accuracy accuracy,
-                                 const rp_context *context) {
-  const rp_kernel *kernel = &ensemble->kernel;
-  if (!ensemble->spectrum) ensemble->spectrum = RP_NEW(rp_spectrum, 1);
-  if (!ensemble->spectrum) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
-  rp_basis **basis = &ensemble->spectrum->bases[accuracy];
-  if (*basis) return REPEL_OK;
+typedef struct request {
+  const rp_kernel *kernel;
+  rp_accuracy accuracy;
+} request;
 
+static repel_status decompose(const void *asked, const rp_context *context, void **value) {
+  const rp_kernel *kernel = ((const request *)asked)->kernel;
+  rp_accuracy accuracy = ((const request *)asked)->accuracy;
+  rp_spectrum *spectrum = *value = RP_NEW(rp_spectrum, 1);
+  if (!spectrum) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
+  rp_basis **basis = &spectrum->basis;
   rp_context stage = rp_context_stage(context, "eigendecomposition");
   rp_context filling = rp_context_part(&stage, 0, 0.05), solving = rp_context_part(&stage, 0.05, 1);
   const rp_eigensolver *solver = NULL;
@@ -63,6 +60,29 @@ repel_status rp_spectrum_require(rp_ensemble *ensemble, rp_accuracy accuracy,
   else
     RP_TRY(rp_basis_of_graded(&schur, 4 * RP_ROUNDOFF * sqrt(order + 16), &solving, basis));
   tidy(kernel, *basis);
-  ensemble->spectrum->log_pinned = schur.log_pinned;
+  spectrum->log_pinned = schur.log_pinned;
   return REPEL_OK;
+}
+
+static void discard(void *value) {
+  rp_basis_release(((rp_spectrum *)value)->basis);
+  free(value);
+}
+
+static const rp_recipe RECIPE = {"the eigendecomposition", decompose, discard, NULL};
+
+repel_status rp_spectrum_get(rp_ensemble *ensemble, rp_accuracy accuracy, const rp_context *context,
+                             const rp_spectrum **spectrum) {
+  return rp_once_get(&ensemble->spectra[accuracy], &RECIPE, &(request){&ensemble->kernel, accuracy},
+                     context, spectrum);
+}
+
+repel_status rp_spectrum_replace(rp_ensemble *ensemble, rp_accuracy accuracy, rp_spectrum given,
+                                 repel_error *error) {
+  rp_once_clear(&ensemble->spectra[accuracy]);
+  if (!given.basis) return REPEL_OK;
+  rp_spectrum *spectrum = rp_copy(&given, 1, sizeof given);
+  if (!spectrum) return RP_OUT_OF_MEMORY(error, RECIPE.what);
+  rp_basis_retain(given.basis);
+  return rp_once_put(&ensemble->spectra[accuracy], &RECIPE, spectrum, error);
 }

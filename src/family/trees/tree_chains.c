@@ -24,23 +24,27 @@ static repel_status check_kernel_fits(const rp_graph *graph, repel_error *error)
   return REPEL_OK;
 }
 
-static repel_status make_kernel(rp_trees *trees, const rp_context *context) {
-  RP_LOCKED(&trees->model.lock);
-  if (trees->kernel_values) return REPEL_OK;
+typedef struct stored_kernel {
+  rp_kernel kernel;
+  double values[]; /* its rows, and then its diagonal */
+} stored_kernel;
+
+static repel_status make_kernel(const void *request, const rp_context *context, void **value) {
+  const rp_trees *trees = request;
   int64_t n = trees->graph.edges;
-  RP_AUTO double *values = RP_NEW(double, (n + 1) * n);
-  if (!values) return RP_OUT_OF_MEMORY(context->error, "the transfer-current kernel");
+  stored_kernel *made = *value = rp_alloc(1, sizeof *made + sizeof(double) * (n + 1) * n);
+  if (!made) return RP_OUT_OF_MEMORY(context->error, "the transfer-current kernel");
+  double *values = made->values;
   RP_AUTO_ELIMINATION rp_elimination elimination = {0};
   RP_TRY(rp_elimination_factor(&elimination, &trees->graph, context));
   RP_TRY(rp_transfer_current_kernel(&elimination, context, values));
   double *diagonal = values + n * n;
   for (int64_t e = 0; e < n; e++) diagonal[e] = values[e * n + e];
-  trees->kernel = (rp_kernel){.form = RP_FORM_DENSE,
-                              .n = (int32_t)n,
-                              .dim = (int32_t)n,
-                              .rows = values,
-                              .diagonal = diagonal};
-  trees->kernel_values = RP_TAKE(values);
+  made->kernel = (rp_kernel){.form = RP_FORM_DENSE,
+                             .n = (int32_t)n,
+                             .dim = (int32_t)n,
+                             .rows = values,
+                             .diagonal = diagonal};
   return REPEL_OK;
 }
 
@@ -52,8 +56,10 @@ repel_status rp_trees_target(rp_model *model, unsigned forms, const rp_context *
     return REPEL_OK;
   }
   RP_TRY(check_kernel_fits(&trees->graph, context->error));
-  RP_TRY(make_kernel(trees, context));
-  *target = (rp_target){.n = model->n, .kernel = &trees->kernel};
+  static const rp_recipe recipe = {"the transfer-current kernel", make_kernel, free, NULL};
+  const stored_kernel *made = NULL;
+  RP_TRY(rp_once_get(&trees->kernel, &recipe, trees, context, &made));
+  *target = (rp_target){.n = model->n, .kernel = &made->kernel};
   return REPEL_OK;
 }
 

@@ -12,7 +12,7 @@ static const rp_family TREES;
 static void destroy(rp_model *model) {
   rp_trees *trees = (rp_trees *)model;
   rp_graph_free(&trees->graph);
-  free(trees->kernel_values);
+  rp_once_clear(&trees->kernel);
 }
 
 /* Takes over both arrays, either of which may be NULL for want of memory. */

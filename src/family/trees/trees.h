@@ -11,8 +11,7 @@ typedef struct rp_trees {
   rp_model model;
   rp_graph graph;
   double log_contracted; /* the log-weight of the edges that conditions put in every tree */
-  rp_kernel kernel;      /* on demand, under the model's lock */
-  double *kernel_values; /* its rows, and then its diagonal */
+  rp_once kernel;        /* for back ends that cannot walk the graph */
 } rp_trees;
 
 /* Parts of the family's table. */
