@@ -106,7 +106,9 @@ static bool uses_up(rp_engine *engine, const rp_batch *batch, int64_t most) {
   double steps =
       (double)(first->goal - first->step) + (double)(batch->draws - 1) * (double)batch->thin;
   double entries = ceil(0.25 * batch->count * steps * batch->rule.capacity);
-  if (entries <= (double)most && (engine->entries_used += (int64_t)entries) <= most) return false;
+  if (entries <= (double)most &&
+      atomic_fetch_add(&engine->entries_used, (int64_t)entries) + (int64_t)entries <= most)
+    return false;
   engine->entries_used = 0;
   return true;
 }
