@@ -60,6 +60,9 @@ repel_status walk(const rp_cuda_engine &engine, const rp_walk_layout &layout, in
   job.rule.seed = 3;
   job.rule.n = size + OUTSIDE;
   job.rule.capacity = size;
+  job.rule.method = REPEL_METHOD_EXCHANGE;
+  job.rule.fixed = true;
+  job.rule.scale = 1;
   job.kernel = engine.kernel;
   job.layout = layout;
   job.cycles = 50000;
