@@ -17,6 +17,8 @@ typedef struct rp_custom {
   rp_set_list start; /* one possible set */
 } rp_custom;
 
+/* ---- Asking the callbacks: custom_callbacks.c ---- */
+
 /* The room that rp_custom_log_weight() needs. */
 static inline int64_t rp_custom_room(const rp_custom *custom) {
   return (int64_t)custom->model.n + custom->included_count;
@@ -26,6 +28,10 @@ static inline int64_t rp_custom_room(const rp_custom *custom) {
  * It is NaN if the callback returned NaN or +INFINITY. */
 double rp_custom_log_weight(const rp_custom *custom, const int32_t *items, int32_t size,
                             int32_t leaving, int32_t entering, int32_t *room);
+
+/* The change in log-weight from that move, by the log_ratio callback, which must exist. */
+double rp_custom_log_ratio(const rp_custom *custom, const int32_t *items, int32_t size,
+                           int32_t leaving, int32_t entering, int32_t *room);
 
 /* The error for such a NaN. */
 repel_status rp_custom_refuse_nan(int32_t size, repel_error *error);

@@ -112,8 +112,22 @@ static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
   return mixture->exact.methods->marginals(&mixture->exact, context, weights);
 }
 
+static repel_status condition(rp_model *model, const uint8_t *roles, const rp_context *context,
+                              rp_model **reduced) {
+  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  RP_AUTO_BASIS rp_basis *basis = NULL;
+  double log_probability = 0;
+  RP_TRY(rp_marginal_kernel_reduce(kernel, roles, context, &basis, &log_probability));
+  rp_marginal_kernel *made = NULL;
+  RP_TRY(rp_marginal_kernel_create(basis, &made, context->error));
+  made->snapped = kernel->snapped;
+  made->log_condition = kernel->log_condition + log_probability;
+  *reduced = &made->model;
+  return REPEL_OK;
+}
+
 #define MARGINAL_KERNEL_FAMILY                                                                     \
-  .spectral = true, .destroy = destroy, .condition = rp_marginal_kernel_condition,                 \
+  .spectral = true, .destroy = destroy, .condition = condition,                                    \
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
   .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
@@ -140,16 +154,6 @@ bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis 
   int32_t ones = 0, rank = 0;
   count_ends(basis, &ones, &rank);
   return basis->count == kernel->basis->count && ones == kernel->ones && rank == kernel->rank;
-}
-
-double rp_marginal_kernel_snap(rp_basis *basis, double window) {
-  double longest = 0;
-  for (int32_t j = 0; j < basis->count; j++) {
-    double value = basis->values[j];
-    basis->values[j] = value <= window ? 0 : value >= 1 - window ? 1 : value;
-    longest = fmax(longest, fabs(basis->values[j] - value));
-  }
-  return longest;
 }
 
 repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,

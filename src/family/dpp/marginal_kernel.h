@@ -38,8 +38,11 @@ static inline double rp_marginal_kernel_spread(int32_t n) {
   return 16 + 2.0 * n;
 }
 
-repel_status rp_marginal_kernel_condition(rp_model *model, const uint8_t *roles,
-                                          const rp_context *context, rp_model **reduced);
+/* The snapped basis of the free items' kernel, and the log-probability of the roles. */
+repel_status rp_marginal_kernel_reduce(const rp_marginal_kernel *kernel, const uint8_t *roles,
+                                       const rp_context *context, rp_basis **reduced,
+                                       double *log_probability);
+
 repel_status rp_marginal_kernel_log_weights(rp_model *model, const repel_sets *sets,
                                             const rp_context *context, double *log_weights);
 repel_status rp_marginal_kernel_target(rp_model *model, unsigned forms, const rp_context *context,

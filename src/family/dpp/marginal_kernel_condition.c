@@ -89,10 +89,20 @@ static double reduce(elimination *work, const uint8_t *roles) {
   return noise;
 }
 
-repel_status rp_marginal_kernel_condition(rp_model *model, const uint8_t *roles,
-                                          const rp_context *context, rp_model **reduced) {
-  RP_BLAS_THREADS(rp_threads_for(model->n, model->n, context));
-  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+double rp_marginal_kernel_snap(rp_basis *basis, double window) {
+  double longest = 0;
+  for (int32_t j = 0; j < basis->count; j++) {
+    double value = basis->values[j];
+    basis->values[j] = value <= window ? 0 : value >= 1 - window ? 1 : value;
+    longest = fmax(longest, fabs(basis->values[j] - value));
+  }
+  return longest;
+}
+
+repel_status rp_marginal_kernel_reduce(const rp_marginal_kernel *kernel, const uint8_t *roles,
+                                       const rp_context *context, rp_basis **reduced,
+                                       double *log_probability) {
+  RP_BLAS_THREADS(rp_threads_for(kernel->model.n, kernel->model.n, context));
   __attribute__((cleanup(elimination_free))) elimination work = {0};
   RP_TRY(eliminate_all(kernel, roles, context, &work));
   int32_t n = work.n - work.steps;
@@ -111,10 +121,7 @@ repel_status rp_marginal_kernel_condition(rp_model *model, const uint8_t *roles,
     if (j >= kernel->rank - work.included) basis->values[j] = 0;
     basis->errors[j] += noise;
   }
-  rp_marginal_kernel *made = NULL;
-  RP_TRY(rp_marginal_kernel_create(basis, &made, context->error));
-  made->snapped = kernel->snapped;
-  made->log_condition = kernel->log_condition + work.log_probability;
-  *reduced = &made->model;
+  *log_probability = work.log_probability;
+  *reduced = RP_TAKE(basis);
   return REPEL_OK;
 }
