@@ -91,18 +91,12 @@ std::string difference(const Model &model, const Quantities &found, const Quanti
   };
   auto never = [](size_t) { return false; };
   // A marginal kernel and an inclusion design are given as rounded probabilities, which do not fix
-  // the least likely sets. The manual gives a matroid's weights to 1e-14 of the heaviest basis's.
+  // the least likely sets.
   bool rounded = model.family == Family::MarginalKernel || model.family == Family::Projection ||
                  model.family == Family::Inclusion;
   auto negligible = [&](size_t i) {
-    auto gap = [i](const Numbers &a, const Numbers &b) {
-      return std::fabs(expl(a[i]) - expl(b[i]));
-    };
-    if (rounded) return gap(found.log_probabilities, truth.log_probabilities) < 1e-9;
-    if (model.family != Family::Matroid) return false;
-    Weights weights = weights_of(model);
-    return gap(found.log_weights, truth.log_weights) <
-           1e-14 * *std::max_element(weights.begin(), weights.end());
+    return rounded && std::fabs(std::exp(found.log_probabilities[i]) -
+                                std::exp(truth.log_probabilities[i])) < 1e-9;
   };
   compare("marginal", found.marginals, truth.marginals, PROBABILITY_ERROR, never);
   compare("pair marginal", found.pair_marginals, truth.pair_marginals, PROBABILITY_ERROR, never);
@@ -270,6 +264,19 @@ TEST_P(Property, AWrongModelIsNoticed) {
   });
   EXPECT_GE(by_quantities, 10);
   EXPECT_GE(by_samples, 5);
+}
+
+// Beside a heavy row, two light ones look parallel in the coordinates that sampling uses.
+TEST(Matroid, AVeryUnlikelyBasisKeepsItsWeight) {
+  Model model{};
+  model.family = Family::Matroid;
+  model.rows = Matrix(3, 2, {1, 0, 1, 1, 2, 1});
+  model.values = {1e18, 1, 1};
+  model.condition.exclude = {0};
+  Quantities found;
+  Outcome outcome = compute(model, found);
+  ASSERT_EQ(outcome.status, REPEL_OK) << outcome.message;
+  EXPECT_EQ(difference(model, found, enumerated(model)), "");
 }
 
 INSTANTIATE_TEST_SUITE_P(Every, Property, testing::Range<int>(0, std::size(FAMILY_NAMES)),

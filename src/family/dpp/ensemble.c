@@ -232,7 +232,8 @@ static repel_status log_weights(rp_model *model, const repel_sets *sets, const r
   for (int64_t i = 0; i < sets->count; i++) job.largest = RP_MAX(job.largest, rp_set_size(sets, i));
   RP_TRY(rp_ensemble_rank(self, job.largest, context, &job.largest));
   rp_context stage = rp_context_stage(context, "determinants");
-  return rp_parallel(&stage, sets->count, weigh, &job);
+  RP_TRY(rp_parallel(&stage, sets->count, weigh, &job));
+  return self->reweigh ? self->reweigh(model, sets, context, values) : REPEL_OK;
 }
 
 /* ---- Chains ---- */

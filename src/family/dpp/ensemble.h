@@ -20,10 +20,13 @@ typedef struct rp_ensemble {
   rp_once findings;         /* of the search for the rank */
   struct rp_pivots *pivots; /* that search's workspace, or NULL while a thread has it */
   rp_once spectra[RP_ACCURACIES]; /* see family/dpp/spectrum.h */
-  /* A model that has a better form than the kernel (a matroid) conditions from that instead. */
+  /* A model that has a better form than the kernel (a matroid) conditions and weighs by that. */
   void *origin; /* released with free() */
   repel_status (*condition)(rp_model *model, const uint8_t *roles, const rp_context *context,
                             rp_model **reduced);
+  /* Overwrites those of the kernel's log-weights that it knows better. */
+  repel_status (*reweigh)(rp_model *model, const repel_sets *sets, const rp_context *context,
+                          double *log_weights);
 } rp_ensemble;
 
 /* Makes an L-ensemble from n rows of length dim, which are finite, and symmetric and positive

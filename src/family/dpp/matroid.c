@@ -3,18 +3,22 @@
  * Changing the coordinates of the rows multiplies every basis's determinant by one constant. So the
  * features are the weighted rows in coordinates found by pivoted Gram-Schmidt, scaled to put ones
  * on the pivots: no entry exceeds 1, and the columns are well conditioned whatever the weights.
- * Conditions change which rows matter, so they start again from the rows themselves. */
+ * Conditions change which rows matter, and two light rows can be nearly parallel in those
+ * coordinates, so conditions and log-weights start again from the rows themselves. */
 #include <float.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/parallel.h"
 #include "family/dpp/ensemble.h"
 #include "measure/constructor.h"
 
 /* A row lies in a span if its relative distance is below this, or below so many rounding errors. */
 static const double DEPENDENT = 1e-7;
 static const double ROUNDING_MARGIN = 30;
+/* A distance below this is the arithmetic's own error. */
+static const double EXACTLY_DEPENDENT = 1e-12;
 /* Entries with fewer digits than this are taken as meant. */
 static const double COARSEST_ROUNDING = 1e-5;
 
@@ -91,6 +95,54 @@ static void take_pivot(matroid *self, int64_t pivot, double *column, int64_t str
   }
 }
 
+/* ---- Weights ---- */
+
+typedef struct weighing {
+  matroid *origin;
+  int32_t rank;
+  const repel_sets *sets;
+  double *log_weights;
+} weighing;
+
+/* The log-weight of set i, or -INFINITY if a row is within `tolerance` of the others' span. */
+static double log_volume_of(const weighing *job, int64_t i, double tolerance, matroid *work) {
+  *work = *job->origin;
+  work->n = job->rank;
+  work->tolerance = tolerance;
+  for (int32_t j = 0; j < job->rank; j++)
+    memcpy(row_at(work, j), row_at(job->origin, rp_set_items(job->sets, i)[j]),
+           (size_t)row_bytes(work->dim));
+  for (int64_t taken = 0; taken < work->n; taken++) {
+    int64_t pivot = next_pivot(work, NULL);
+    if (pivot < 0) return -INFINITY;
+    take_pivot(work, pivot, NULL, 0);
+  }
+  return work->log_volume;
+}
+
+static repel_status weigh(void *shared, rp_worker *worker) {
+  const weighing *job = shared;
+  RP_AUTO matroid *work = rp_alloc(matroid_bytes(job->rank, job->origin->dim), 1);
+  if (!work) return RP_OUT_OF_MEMORY(worker->error, "a basis");
+  for (int64_t i; (i = rp_worker_next(worker)) >= 0;) {
+    if (rp_set_size(job->sets, i) != job->rank) continue;
+    double log_volume = log_volume_of(job, i, job->origin->tolerance, work);
+    /* Rows that are only nearly dependent keep the weight at which the features draw them. */
+    if (log_volume > -INFINITY || log_volume_of(job, i, EXACTLY_DEPENDENT, work) == -INFINITY)
+      job->log_weights[i] = log_volume;
+  }
+  return REPEL_OK;
+}
+
+static repel_status reweigh(rp_model *model, const repel_sets *sets, const rp_context *context,
+                            double *values) {
+  weighing job = {((rp_ensemble *)model)->origin, model->fixed_size, sets, values};
+  rp_context stage = rp_context_stage(context, "determinants");
+  return rp_parallel(&stage, sets->count, weigh, &job);
+}
+
+/* ---- The ensemble, and conditions ---- */
+
 static repel_status condition(rp_model *model, const uint8_t *roles, const rp_context *context,
                               rp_model **reduced);
 
@@ -114,6 +166,7 @@ static repel_status make_ensemble(matroid *given, int32_t most, rp_ensemble **ma
   (*made)->model.fixed_size = rank;
   (*made)->origin = RP_TAKE(origin);
   (*made)->condition = condition;
+  (*made)->reweigh = reweigh;
   return REPEL_OK;
 }
 
