@@ -79,15 +79,3 @@ double rp_memory_limit(void) {
   if (getrlimit(RLIMIT_AS, &limit) == 0) bytes = fmin(bytes, (double)limit.rlim_cur);
   return fmin(bytes, cgroup_limit());
 }
-
-void *rp_take_at(void *address) {
-  void *block = NULL;
-  void *none = NULL;
-  memcpy(&block, address, sizeof block);
-  memcpy(address, &none, sizeof none);
-  return block;
-}
-
-void rp_free_at(void *address) {
-  free(rp_take_at(address));
-}
