@@ -13,7 +13,7 @@ static int (*const commands[CLI_COMMANDS])(const cli_args *) = {
     [CLI_SAMPLE] = cli_sample, [CLI_MARGINALS] = cli_marginals, [CLI_CHECK] = cli_check,
     [CLI_SWEEP] = cli_sweep,   [CLI_BENCH] = cli_bench,         [CLI_DEVICES] = cli_devices};
 
-const cli_ranks cli_alone = {.size = 1, .resolve = repel_resolve, .stream = repel_stream};
+const cli_ranks cli_alone = {.size = 1, .stream = repel_stream};
 
 static bool has_word(int count, char *const *words, const char *word) {
   for (int i = 0; i < count; i++)

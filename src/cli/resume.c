@@ -77,9 +77,21 @@ static void put_command(const cli_args *args, const repel_run_options *rest, boo
   fputc('\n', stderr);
 }
 
-void cli_print_resume(const cli_args *args, const repel_run_options *run, int64_t done,
-                      const char *kept) {
-  repel_run_options rest = *run;
+/* The options, with each automatic choice replaced by what it became. */
+static repel_run_options as_run(repel_run_options options, const repel_report *report) {
+  options.method = report->method;
+  options.backend = strcmp(report->backend, "cpu") == 0 ? REPEL_BACKEND_CPU : REPEL_BACKEND_CUDA;
+  options.seed = report->seed;
+  options.thin = report->thin;
+  if (options.steps == REPEL_STEPS_AUTO) options.steps = report->steps;
+  return options;
+}
+
+void cli_print_resume(const cli_args *args, const repel_run_options *given,
+                      const repel_report *report, int64_t done, const char *kept) {
+  if (done == 0 && report->sampling_seconds == 0) return; /* set-up had not ended */
+  const repel_run_options resolved = as_run(*given, report), *run = &resolved;
+  repel_run_options rest = resolved;
   rest.samples -= done;
   const char *how = "To draw the rest";
   if (run->chains == 0) {

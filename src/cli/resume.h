@@ -5,8 +5,8 @@
 #include "cli/arguments.h"
 
 /* Says where the first `done` samples are (`kept` is their file, or NULL), and gives the command
- * that draws the rest. `run` holds the resolved options. */
-void cli_print_resume(const cli_args *args, const repel_run_options *run, int64_t done,
-                      const char *kept);
+ * that draws the rest. */
+void cli_print_resume(const cli_args *args, const repel_run_options *given,
+                      const repel_report *report, int64_t done, const char *kept);
 
 #endif

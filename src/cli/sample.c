@@ -60,18 +60,14 @@ static int take_batch(void *user, const repel_sets *batch) {
 static repel_status keep_finished(sample_run *run, repel_error *error) {
   const char *kept = NULL;
   if (run->writer) RP_TRY(rp_set_writer_keep_partial(run->writer, &kept, error));
-  cli_print_resume(run->args, &run->options, run->written, kept);
+  cli_print_resume(run->args, &run->options, &run->report, run->written, kept);
   return REPEL_CANCELLED;
 }
 
 /* Runs with signals held. REPEL_CANCELLED is a signal or a closed pipe. */
 static repel_status draw(sample_run *run, repel_error *error) {
-  repel_report resolved = run->report;
   repel_status status = run->args->ranks->stream(run->model.measure, &run->options, take_batch, run,
                                                  &run->report, error);
-  memcpy(run->report.method_reason, resolved.method_reason, sizeof resolved.method_reason);
-  memcpy(run->report.backend_reason, resolved.backend_reason, sizeof resolved.backend_reason);
-  run->report.setup_seconds += resolved.setup_seconds;
   if (run->args->ranks->rank != 0) return status;
   cli_signals_set_deadline(run->may_block);
   if (run->write_status != REPEL_OK) {
@@ -109,7 +105,7 @@ static repel_status prepare(sample_run *run, repel_error *error) {
   cli_model_print(&run->model);
   run->options = cli_run_options(args, &run->model);
   run->report.struct_size = sizeof run->report;
-  return args->ranks->resolve(run->model.measure, &run->options, &run->report, error);
+  return REPEL_OK;
 }
 
 static repel_status write_extras(const sample_run *run, repel_error *error) {
@@ -130,7 +126,7 @@ int cli_sample(const cli_args *args) {
 
   run.may_block = cli_is_stream(args->text[FLAG_OUT]);
   cli_signals_hold();
-  cli_signals_set_deadline(true); /* until the first batch, which may wait for LAPACK */
+  cli_signals_set_deadline(true); /* until the first batch, as set-up may wait for LAPACK */
   status = draw(&run, &error);
   rp_set_writer_free(run.writer);
   int exit_status = cli_exit_status(status, &error); /* before a held signal ends the process */

@@ -1,8 +1,9 @@
-/* repel-mpi: the command, with the ranks of an MPI job as its ranks. */
+/* repel-mpi: the command, spread over the ranks of an MPI job. */
 #include <mpi.h>
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/seed.h"
@@ -18,16 +19,30 @@ static bool began, abandoned;
 
 /* A launcher may kill every rank as soon as one dies. So the holds taken here are never released,
  * and a signal takes effect in leave(). */
-static repel_status stream(const repel_measure *measure, const repel_run_options *options,
-                           repel_sink sink, void *user, repel_report *report, repel_error *error) {
+static repel_status draw(const repel_measure *measure, const repel_run_options *options,
+                         repel_sink sink, void *user, repel_report *report, repel_error *error) {
   began = true;
   if (ranks_mine() != 0) {
     cli_signals_hold();
     cli_signals_set_deadline(false);
   }
   /* A rank that fails during set-up ends the job at once, so none draws until all are ready. */
-  repel_status status = ranks_barrier(error);
-  if (status == REPEL_OK) status = ranks_stream(measure, options, sink, user, report, error);
+  RP_TRY(ranks_barrier(error));
+  return ranks_stream(measure, options, sink, user, report, error);
+}
+
+/* Rank 0 plans the run, and the report keeps its reasons. */
+static repel_status stream(const repel_measure *measure, const repel_run_options *given,
+                           repel_sink sink, void *user, repel_report *report, repel_error *error) {
+  repel_run_options options = *given;
+  repel_status status = ranks_resolve(measure, &options, report, error);
+  const repel_report planned = *report;
+  if (status == REPEL_OK) {
+    status = draw(measure, &options, sink, user, report, error);
+    memcpy(report->method_reason, planned.method_reason, sizeof planned.method_reason);
+    memcpy(report->backend_reason, planned.backend_reason, sizeof planned.backend_reason);
+    report->setup_seconds += planned.setup_seconds;
+  }
   abandoned = status != REPEL_OK;
   if (abandoned) cli_signals_hold();
   return status;
@@ -71,7 +86,6 @@ int main(int count, char **words) {
                            .size = ranks_count(),
                            .send = ranks_send,
                            .receive = ranks_receive,
-                           .resolve = ranks_resolve,
                            .stream = stream,
                            .place = place};
   int status = cli_main(count, words, ranks.size > 1 ? &ranks : &cli_alone);
