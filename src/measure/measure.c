@@ -125,6 +125,16 @@ repel_status rp_measure_typical_size(const repel_measure *measure, const rp_cont
   return REPEL_OK;
 }
 
+repel_status rp_measure_costs(const repel_measure *measure, double budget_seconds,
+                              const rp_context *context, rp_costs *costs) {
+  rp_model *model = measure->model;
+  int32_t size = 0;
+  RP_TRY(rp_measure_typical_size(measure, context, &size));
+  *costs = model->family->costs(model, measure->size, size);
+  if (!model->family->exact_costs) return REPEL_OK;
+  return model->family->exact_costs(model, measure->size, size, budget_seconds, context, costs);
+}
+
 repel_status rp_measure_largest(const repel_measure *measure, int32_t wanted,
                                 const rp_context *context, int32_t *size) {
   rp_model *model = measure->model;

@@ -65,6 +65,11 @@ repel_status rp_measure_exact(const repel_measure *measure, const rp_context *co
 repel_status rp_measure_typical_size(const repel_measure *measure, const rp_context *context,
                                      int32_t *size);
 
+/* The model's costs at the measure's typical size, with the cheapest exact law that can be found
+ * by one who would spend `budget_seconds` on its set-up. That law may still exceed the budget. */
+repel_status rp_measure_costs(const repel_measure *measure, double budget_seconds,
+                              const rp_context *context, rp_costs *costs);
+
 /* The smaller of `wanted` and the most free items that a set can have. */
 repel_status rp_measure_largest(const repel_measure *measure, int32_t wanted,
                                 const rp_context *context, int32_t *size);

@@ -45,6 +45,10 @@ typedef struct rp_family {
   /* A cheap estimate of the mean size, in time linear in n. Called only where the size is free. */
   repel_status (*typical_size)(rp_model *model, const rp_context *context, int32_t *size);
   rp_costs (*costs)(rp_model *model, int32_t size, int32_t typical_size);
+  /* Lowers the two exact_ fields of what `costs` gave, if a look at the model finds a cheaper exact
+   * law whose set-up fits the budget. The look takes about 5% of the budget at most. NULL: none. */
+  repel_status (*exact_costs)(rp_model *model, int32_t size, int32_t typical_size,
+                              double budget_seconds, const rp_context *context, rp_costs *costs);
 
   /* An error unless chains sample the model accurately at this size, or at any. NULL: they do. */
   repel_status (*check_chains)(rp_model *model, int32_t size, const rp_context *context);

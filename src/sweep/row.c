@@ -86,8 +86,8 @@ static repel_status create_chains(const sweep *s, int64_t first, int32_t groups,
 }
 
 static repel_status open_reference(sweep *s, const rp_context *context) {
-  rp_model *model = s->measure->model;
-  rp_costs costs = model->family->costs(model, s->measure->size, s->crowd.setup.typical_size);
+  rp_costs costs;
+  RP_TRY(rp_measure_costs(s->measure, MOST_EXACT_SECONDS, context, &costs));
   if (costs.exact_setup_seconds > MOST_EXACT_SECONDS)
     return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                    "the exact law is out of reach, so there are no distances and no bound");
