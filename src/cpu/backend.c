@@ -124,8 +124,12 @@ static repel_status choose_view(rp_engine *engine, const rp_batch *batch, const 
   if (!matrix && uses_up(engine, batch, rows * rows) && worth_storing(engine))
     RP_TRY(rp_once_get(&engine->stored, &recipe, engine, context, &matrix));
   if (matrix)
-    *view = (rp_kernel_view){RP_FORM_DENSE, view->n, view->pinned,  (int32_t)rows,
-                             matrix,        NULL,    view->diagonal};
+    *view = (rp_kernel_view){.form = RP_FORM_DENSE,
+                             .n = view->n,
+                             .pinned = view->pinned,
+                             .dim = (int32_t)rows,
+                             .rows = matrix,
+                             .diagonal = view->diagonal};
   return REPEL_OK;
 }
 

@@ -13,11 +13,12 @@ typedef struct rp_kernel_view {
   rp_kernel_form form;
   int32_t n, pinned, dim;
   const void *rows, *quality, *diagonal;
+  rp_float_rows floats; /* if `rows` is NULL: read rows through cpu/simd/rows.h */
 } rp_kernel_view;
 
 static inline rp_kernel_view rp_view_of(const rp_kernel *kernel) {
-  rp_kernel_view view = {kernel->form, kernel->n,       kernel->pinned,  kernel->dim,
-                         kernel->rows, kernel->quality, kernel->diagonal};
+  rp_kernel_view view = {kernel->form, kernel->n,       kernel->pinned,   kernel->dim,
+                         kernel->rows, kernel->quality, kernel->diagonal, kernel->floats};
   return view;
 }
 

@@ -118,7 +118,7 @@ double mean_error(const rp_walk_layout &layout, double condition_number, int64_t
   Matrix matrix = conditioned_kernel(size, condition_number);
   std::vector<double> diagonal(n);
   for (int i = 0; i < n; i++) diagonal[i] = matrix(i, i);
-  const rp_kernel kernel = {RP_FORM_DENSE, n, 0, n, matrix.data(), nullptr, diagonal.data(), 0};
+  const rp_kernel kernel = {RP_FORM_DENSE, n, 0, n, matrix.data(), nullptr, diagonal.data(), 0, {}};
   const rp_target target = {n, &kernel, nullptr, nullptr, nullptr};
   std::vector<Snapshot> snapshots;
   must([&](repel_error *error) {

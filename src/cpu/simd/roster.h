@@ -3,20 +3,21 @@
 #define REPEL_CPU_SIMD_ROSTER_H
 
 #include "base/memory.h"
-#include "cpu/simd/vector.h"
-#include "cpu/walkers.h"
+#include "cpu/simd/rows.h"
 
 /* Where entries are computed, each member has a seat: a lane in a transposed copy of the members'
  * rows. Seats are in no order, so a member that leaves moves one other at most. */
 typedef struct roster {
   rp_kernel_form form;
   int32_t dim;
-  const real *rows, *quality, *diagonal;
+  const real *rows, *quality, *diagonal; /* read `rows` directly only if the form is dense */
   int32_t *items; /* by slot. Past the last member, this and `seats` hold valid junk */
   int32_t *seats;
   int64_t stride;    /* the seats that there is room for */
   real *entries;     /* by seat */
   real *coordinates; /* dim rows of `stride`, then one of qualities */
+  rp_kernel_view kernel;
+  real *row; /* a buffer for view_row() */
 } roster;
 
 /* At least `count`, in an odd number of cache lines, so that strided reads use all cache sets. */
@@ -28,7 +29,7 @@ static inline int64_t padded_length(int64_t count) {
 /* False if out of memory. */
 static inline bool roster_create(roster *r, const rp_kernel_view *kernel, int32_t capacity) {
   int64_t stride = padded_length(capacity), dim = kernel->form == RP_FORM_DENSE ? 0 : kernel->dim;
-  real *block = rp_alloc_aligned((dim + 4) * stride, sizeof(real));
+  real *block = rp_alloc_aligned((dim + 4) * stride + dim, sizeof(real));
   if (!block) return false;
   *r = (roster){.form = kernel->form,
                 .dim = kernel->dim,
@@ -39,7 +40,9 @@ static inline bool roster_create(roster *r, const rp_kernel_view *kernel, int32_
                 .seats = (int32_t *)(block + stride),
                 .stride = stride,
                 .entries = block + 2 * stride,
-                .coordinates = block + 3 * stride};
+                .coordinates = block + 3 * stride,
+                .kernel = *kernel,
+                .row = block + (dim + 4) * stride};
   return true;
 }
 
@@ -49,7 +52,7 @@ static inline void roster_destroy(roster *r) {
 
 HOT void take_seat(roster *r, int32_t slot, int32_t seat) {
   if (r->form == RP_FORM_DENSE) return;
-  const real *row = r->rows + (int64_t)r->items[slot] * r->dim;
+  const real *row = view_row(&r->kernel, r->items[slot], r->row);
   real *place = r->coordinates + seat;
   for (int32_t c = 0; c < r->dim; c++, place += r->stride) *place = row[c];
   if (r->quality) *place = r->quality[r->items[slot]];
@@ -109,7 +112,7 @@ HOT void compare_all_rows(const roster *r, const real *row, int32_t size, bool d
 
 /* An item's entries with the first `size` seats. */
 static const real *compute_entries(const roster *r, int32_t item, int32_t size) {
-  const real *row = r->rows + (int64_t)item * r->dim;
+  const real *row = view_row(&r->kernel, item, r->row);
   real *entries = r->entries;
   if (r->form == RP_FORM_LINEAR) {
     compare_all_rows(r, row, size, true);

@@ -73,8 +73,9 @@ HOT void walker_prefetch(const walker *self, int32_t item, bool next) {
     if (r->quality) __builtin_prefetch(&r->quality[item]);
   }
   if (r->form == RP_FORM_DENSE) return;
-  const char *row = (const char *)(r->rows + (int64_t)item * r->dim);
-  int32_t bytes = RP_MIN(r->dim * (int32_t)sizeof(real), MOST_BYTES);
+  int32_t bytes = 0;
+  const char *row = view_row_storage(&r->kernel, item, &bytes);
+  bytes = RP_MIN(bytes, MOST_BYTES);
   for (int32_t offset = 0; offset < bytes + 63; offset += 64) {
     const char *line = row + RP_MIN(offset, bytes - 1);
     if (next)
