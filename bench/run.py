@@ -20,6 +20,7 @@ def main() -> int:
         "Hardware": ["sh", "-c", 'lscpu | grep -E "^(Model|CPU family)"; "$0" devices', program],
         "Chains": [python, scripts / "chains.py", *shared],
         "Exact samples": [python, scripts / "exact.py", *shared],
+        "Twins and uneven qualities": [python, scripts / "uneven.py"],
         "Spanning trees": [built / "trees", data],
         "Inclusion designs": [built / "inclusion"],
         "Reading": [python, scripts / "reading.py", built / "read_table"],

@@ -235,8 +235,9 @@ RP_SHARED bool rp_next_draw(rp_chain *chain, int32_t draws, int64_t thin) {
 }
 
 /* ---- Random starts of determinantal chains ----
- * Uniform candidates enter with probability proportional to their relative pivot, under a ceiling
- * that halves with each failure. Every prefix then has a determinant well above rounding noise.
+ * The chain's own candidates enter with probability proportional to their relative pivot, under a
+ * ceiling that halves with each failure. Every prefix then has a determinant well above rounding
+ * noise, and where candidates follow the marginals the start heeds quality.
  * The blocks are the first ones of the move stream, and count as no steps. */
 
 RP_SHARED bool rp_chain_filling(const rp_chain *chain) {
@@ -247,7 +248,7 @@ RP_SHARED bool rp_chain_filling(const rp_chain *chain) {
  * threshold times its diagonal entry. */
 RP_SHARED rp_move rp_fill_move(const rp_rule *rule, const rp_chain *chain, rp_bits bits) {
   double ceiling = 1.0 / (double)((int64_t)1 << RP_MIN(chain->misses, 60));
-  rp_move move = {RP_MOVE_ADD, -1, rp_take_digit(&bits.low, rule->n),
+  rp_move move = {RP_MOVE_ADD, -1, rp_candidate(rule, bits.low),
                   RP_MAX(rp_unit(bits.high) * ceiling, rule->fill_floor)};
   return move;
 }

@@ -170,3 +170,9 @@ repel_status rp_schur_complements(const rp_kernel *kernel, const int32_t *member
   return rp_parallel(context, ((int64_t)kernel->n + RP_COMPLEMENT_BAND - 1) / RP_COMPLEMENT_BAND,
                      RP_PICK(rp_complement, rp_best_isa()), &job);
 }
+
+bool rp_entry_block(const rp_kernel *kernel, const int32_t *rows, int32_t size,
+                    const int32_t *items, int32_t count, double *block) {
+  rp_kernel_view view = rp_view_of(kernel);
+  return RP_PICK(rp_entries, rp_best_isa())(&view, rows, size, items, count, block);
+}

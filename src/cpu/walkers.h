@@ -53,6 +53,9 @@ RP_DECLARE_VARIANTS(repel_status, rp_walk_oracle, (void *job, rp_worker *worker)
 RP_DECLARE_VARIANTS(repel_status, rp_store_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_store_single, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_complement, (void *job, rp_worker *worker));
+RP_DECLARE_VARIANTS(bool, rp_entries,
+                    (const rp_kernel_view *kernel, const int32_t *rows, int32_t size,
+                     const int32_t *items, int32_t count, double *block));
 
 /* Records chain c's present set as its draw number chain->draw. `members` has a bit per item. */
 void rp_record_draw(const rp_batch *batch, int32_t c, const rp_chain *chain, const int32_t *items,

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "chain/proposal.h"
+#include "diagnose/entry.h"
 #include "diagnose/evidence.h"
 #include "diagnose/likely_items.h"
 
@@ -101,15 +102,16 @@ static outlook assess(const rp_study *study, double least) {
   return result;
 }
 
-/* Pilots cannot miss an item that they were never offered. One of marginal p that is proposed with
- * probability q per step relaxes no faster than exp(-t q / p), whatever they show. */
-static double steps_to_meet_items(const rp_chains *chains, const double *marginals) {
+/* Pilots show nothing of an item that they were never offered. One of marginal p that is proposed
+ * with probability q per step has a time constant of at least p / q, or its entry in `times`. */
+static double steps_to_meet_items(const rp_chains *chains, const double *marginals,
+                                  const double *times) {
   const rp_rule *rule = &chains->batch.rule;
   double steps = 0;
   for (int32_t i = 0; i < rule->n; i++) {
     double p = fmin(marginals[i], NEARLY_CERTAIN), effect = sqrt(p / (1 - p));
-    double q = rp_candidate_chance(rule, chains->setup.typical_size, i);
-    if (effect > TARGET_EFFECT) steps = fmax(steps, p / q * log(effect / TARGET_EFFECT));
+    double time = fmax(p / rp_candidate_chance(rule, chains->setup.typical_size, i), times[i]);
+    if (effect > TARGET_EFFECT) steps = fmax(steps, time * log(effect / TARGET_EFFECT));
   }
   return steps;
 }
@@ -157,9 +159,10 @@ repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_c
   if (max_steps == 0) max_steps = rp_default_max_steps(&study.chains);
 
   RP_AUTO double *marginals = RP_NEW(double, setup->rule.n);
-  if (!marginals) return RP_OUT_OF_MEMORY(context->error, "rough marginals");
+  RP_AUTO double *times = RP_NEW(double, setup->rule.n);
+  if (!marginals || !times) return RP_OUT_OF_MEMORY(context->error, "rough marginals");
   RP_TRY(rp_expected_marginals(&study.chains, context, marginals));
-  double least = steps_to_meet_items(&study.chains, marginals);
+  double least = steps_to_meet_items(&study.chains, marginals, times);
   if (least > QUIET_RATIO * (double)max_steps)
     return give_up(method, max_steps, "they propose some likely items too rarely", context->error);
 
@@ -170,7 +173,11 @@ repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_c
   RP_TRY(rp_study_is_trapped(&study, &stage, &trapped));
   if (trapped) return give_up(method, max_steps, "only swaps can move them", context->error);
   RP_TRY(rp_raise_marginals(&study.chains, marginals, context->error));
-  double needed = fmax(result.steps, steps_to_meet_items(&study.chains, marginals));
+  RP_TRY(rp_entry_times(&study.chains, &stage, marginals, times));
+  least = steps_to_meet_items(&study.chains, marginals, times);
+  if (least > QUIET_RATIO * (double)max_steps)
+    return give_up(method, max_steps, "some likely items enter too rarely", context->error);
+  double needed = fmax(result.steps, least);
   if (needed > (double)max_steps)
     return give_up(method, max_steps, "they are near the limit, but many samples would show a bias",
                    context->error);

@@ -35,7 +35,7 @@ static repel_status weigh_states(const repel_measure *measure, int32_t states,
 }
 
 /* Adds to row[to] the probability of each move from a state, by putting every choice to the rules
- * that the chains themselves run. With u at one half, a move's threshold gives Hastings' factor. */
+ * that the chains themselves run. */
 static void add_moves(const rp_rule *rule, const double *log_weights, unsigned from, double *row) {
   int32_t items[RP_MAX_ENUMERATED], size = items_of(from, items);
   int32_t choices = rp_method_of(rule->method)->choices(rule->n, size, rule->fixed);
@@ -43,14 +43,13 @@ static void add_moves(const rp_rule *rule, const double *log_weights, unsigned f
     int32_t found = from >> item & 1 ? __builtin_popcount(from & ((1u << item) - 1)) : -1;
     double chance = rp_candidate_chance(rule, size, item);
     for (int32_t choice = 0; choice < choices; choice++) {
-      uint64_t high = (uint64_t)ldexp((choice + 0.5) / choices, 64);
-      rp_move move = rp_propose(rule, items, size, item, found, high);
+      rp_move move = rp_propose(rule, items, size, item, found, rp_choice_bits(choice, choices));
       unsigned to = from;
       if (move.kind == RP_MOVE_ADD || move.kind == RP_MOVE_SWAP) to |= 1u << item;
       if (move.kind == RP_MOVE_DELETE || move.kind == RP_MOVE_SWAP) to ^= 1u << items[move.slot];
       if (to == from) continue;
       double ratio = exp(log_weights[to] - log_weights[from]);
-      row[to] += chance / choices * fmin(0.5 * ratio / move.threshold, 1);
+      row[to] += chance / choices * rp_acceptance(move, ratio);
     }
   }
 }

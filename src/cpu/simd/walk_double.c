@@ -19,3 +19,19 @@ repel_status RP_VARIANT(rp_complement)(void *shared, rp_worker *worker) {
   factor_destroy(&f);
   return REPEL_OK;
 }
+
+bool RP_VARIANT(rp_entries)(const rp_kernel_view *kernel, const int32_t *rows, int32_t size,
+                            const int32_t *items, int32_t count, double *block) {
+  roster members;
+  if (!roster_create(&members, kernel, size)) return false;
+  for (int32_t i = 0; i < size; i++) roster_add(&members, i, rows[i]);
+  for (int32_t i = 0; i < count; i++, block += size) {
+    if (kernel->form != RP_FORM_DENSE)
+      memcpy(block, compute_entries(&members, items[i], size), (size_t)size * sizeof *block);
+    else
+      for (int32_t s = 0; s < size; s++)
+        block[s] = members.rows[(int64_t)rows[s] * kernel->dim + items[i]];
+  }
+  roster_destroy(&members);
+  return true;
+}
