@@ -21,6 +21,7 @@ def main() -> int:
         "Chains": [python, scripts / "chains.py", *shared],
         "Exact samples": [python, scripts / "exact.py", *shared],
         "Twins and uneven qualities": [python, scripts / "uneven.py"],
+        "One set from a marginal kernel": [python, scripts / "marginal_kernel.py"],
         "Spanning trees": [built / "trees", data],
         "Inclusion designs": [built / "inclusion"],
         "Reading": [python, scripts / "reading.py", built / "read_table"],

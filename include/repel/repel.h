@@ -117,7 +117,9 @@ REPEL_API repel_status repel_measure_synthetic(const char *spec, const repel_mod
                                                repel_measure **measure, repel_error *error);
 
 /* P(the sample contains S) = det K_S, for a symmetric n x n matrix with eigenvalues in [0, 1].
- * Of the options it takes only `threads`. Costs O(n^3). */
+ * Of the options it takes only `threads`. Costs up to two Cholesky factorisations, and each of
+ * samples 0 to 3 one more. Later ones share an eigendecomposition, as does a matrix that is small,
+ * or rounded and has eigenvalues near 0 or 1. */
 REPEL_API repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
                                                      const repel_model_options *options,
                                                      repel_measure **measure, repel_error *error);

@@ -14,6 +14,9 @@ RP_BEGIN_C
 void dgemm_(const char *transa, const char *transb, const int *m, const int *n, const int *k,
             const double *alpha, const double *a, const int *lda, const double *b, const int *ldb,
             const double *beta, double *c, const int *ldc, size_t, size_t);
+void dgemv_(const char *trans, const int *m, const int *n, const double *alpha, const double *a,
+            const int *lda, const double *x, const int *incx, const double *beta, double *y,
+            const int *incy, size_t);
 void dsyrk_(const char *uplo, const char *trans, const int *n, const int *k, const double *alpha,
             const double *a, const int *lda, const double *beta, double *c, const int *ldc, size_t,
             size_t);
@@ -21,6 +24,8 @@ void dtrsm_(const char *side, const char *uplo, const char *trans, const char *d
             const int *n, const double *alpha, const double *a, const int *lda, double *b,
             const int *ldb, size_t, size_t, size_t, size_t);
 void dpotrf_(const char *uplo, const int *n, double *a, const int *lda, int *info, size_t);
+void dpstrf_(const char *uplo, const int *n, double *a, const int *lda, int *pivots, int *rank,
+             const double *tolerance, double *work, int *info, size_t);
 void dgetrf_(const int *m, const int *n, double *a, const int *lda, int *pivots, int *info);
 void dgeqrf_(const int *m, const int *n, double *a, const int *lda, double *tau, double *work,
              const int *lwork, int *info);
@@ -38,9 +43,11 @@ void dgejsv_(const char *joba, const char *jobu, const char *jobv, const char *j
 
 /* Each routine above needs its line here. */
 #define dgemm_(...) RP_BLAS_CALL(dgemm_(__VA_ARGS__))
+#define dgemv_(...) RP_BLAS_CALL(dgemv_(__VA_ARGS__))
 #define dsyrk_(...) RP_BLAS_CALL(dsyrk_(__VA_ARGS__))
 #define dtrsm_(...) RP_BLAS_CALL(dtrsm_(__VA_ARGS__))
 #define dpotrf_(...) RP_BLAS_CALL(dpotrf_(__VA_ARGS__))
+#define dpstrf_(...) RP_BLAS_CALL(dpstrf_(__VA_ARGS__))
 #define dgetrf_(...) RP_BLAS_CALL(dgetrf_(__VA_ARGS__))
 #define dgeqrf_(...) RP_BLAS_CALL(dgeqrf_(__VA_ARGS__))
 #define dsyevd_(...) RP_BLAS_CALL(dsyevd_(__VA_ARGS__))

@@ -28,9 +28,16 @@ typedef struct rp_exact_methods {
    * on the seed and its number alone. The context's back end is not AUTO. It needs no `prepare`. */
   repel_status (*draw)(rp_exact *exact, const rp_context *context, uint64_t seed, uint64_t first,
                        int64_t count, rp_set_list *sets);
-  /* Does now the set-up that the first draw on the context's back end would do. NULL: none. */
-  repel_status (*prepare)(rp_exact *exact, const rp_context *context);
+  /* Does now the set-up that drawing the samples below `end` on the context's back end would do.
+   * NULL: none. */
+  repel_status (*prepare)(rp_exact *exact, const rp_context *context, uint64_t end);
 } rp_exact_methods;
+
+/* For the recipe of a cell that holds one. */
+static inline void rp_exact_discard(void *value) {
+  rp_exact *exact = (rp_exact *)value;
+  exact->methods->destroy(exact);
+}
 
 RP_END_C
 #endif

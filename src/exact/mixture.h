@@ -39,7 +39,7 @@ repel_status rp_mixture_pairs(rp_exact *exact, const rp_context *context, const 
                               int64_t count, double *marginals);
 repel_status rp_mixture_draw(rp_exact *exact, const rp_context *context, uint64_t seed,
                              uint64_t first, int64_t count, rp_set_list *sets);
-repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context);
+repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context, uint64_t end);
 
 RP_END_C
 #endif

@@ -35,7 +35,8 @@ static repel_status prepare(rp_mixture *mixture, const rp_context *context,
   return rp_once_map_get(&mixture->devices, context->device, &recipe, projection, context, copy);
 }
 
-repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context) {
+repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context, uint64_t end) {
+  (void)end;
   rp_projection projection;
   device_copy *copy = NULL;
   return prepare((rp_mixture *)exact, context, &projection, &copy);

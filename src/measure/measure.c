@@ -96,14 +96,9 @@ static repel_status make_exact(const void *request, const rp_context *context, v
   return REPEL_OK;
 }
 
-static void discard_exact(void *value) {
-  rp_exact *exact = value;
-  exact->methods->destroy(exact);
-}
-
 repel_status rp_measure_exact(const repel_measure *measure, const rp_context *context,
                               rp_exact **exact) {
-  static const rp_recipe recipe = {"the exact sampler", make_exact, discard_exact, NULL};
+  static const rp_recipe recipe = {"the exact sampler", make_exact, rp_exact_discard, NULL};
   return rp_once_get(&measure->cache->exact, &recipe, measure, context, exact);
 }
 

@@ -21,7 +21,19 @@ typedef struct rp_costs {
   double exact_setup_seconds; /* INFINITY if there is no exact sampler, or it would not fit */
   double exact_sample_seconds;
   double proposal_seconds;
+  double chain_setup_seconds;
+  int32_t direct_samples; /* exact samples numbered below this need no set-up, and each cost: */
+  double direct_sample_seconds;
 } rp_costs;
+
+/* For `count` exact samples, numbered from `first`. */
+static inline double rp_exact_seconds(const rp_costs *costs, int64_t first, int64_t count) {
+  int64_t direct = RP_MIN(RP_MAX(costs->direct_samples - first, 0), count);
+  double seconds = (double)direct * costs->direct_sample_seconds;
+  if (first + count <= costs->direct_samples && costs->direct_samples > 0) return seconds;
+  return seconds + costs->exact_setup_seconds +
+         (double)(count - direct) * costs->exact_sample_seconds;
+}
 
 typedef enum rp_role { RP_ROLE_FREE, RP_ROLE_INCLUDED, RP_ROLE_EXCLUDED } rp_role;
 

@@ -26,8 +26,9 @@ static repel_status compare_costs(const repel_measure *measure, const repel_run_
   RP_TRY(rp_measure_typical_size(measure, context, &size));
   rp_costs costs = model->family->costs(model, measure->size, size);
   double samples = (double)options->samples;
-  double exact = costs.exact_setup_seconds + samples * costs.exact_sample_seconds;
+  double exact = rp_exact_seconds(&costs, options->first_chain, options->samples);
   double chain =
+      costs.chain_setup_seconds +
       costs.proposal_seconds * (model->n + (samples + PILOT_SAMPLES) * proposals_to_mix(size));
   bool use_exact = exact <= EXACT_FACTOR * chain + EXACT_ALLOWANCE_SECONDS;
   *method = use_exact ? REPEL_METHOD_EXACT : REPEL_METHOD_INFORMED;

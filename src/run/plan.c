@@ -88,7 +88,8 @@ static repel_status prepare_exact(rp_plan *plan) {
   RP_TRY(rp_measure_exact(measure, context, &plan->exact));
   plan->width = backend->exact_width > 0 ? backend->exact_width : context->threads;
   const rp_exact_methods *methods = plan->exact->methods;
-  return methods->prepare ? methods->prepare(plan->exact, context) : REPEL_OK;
+  uint64_t end = (uint64_t)(plan->options.first_chain + plan->options.samples);
+  return methods->prepare ? methods->prepare(plan->exact, context, end) : REPEL_OK;
 }
 
 static repel_status run_pilots(const void *setup, const rp_context *context, void **value) {

@@ -1,20 +1,9 @@
 // Marginal kernels, under the exact method and the chains.
-#include "exact/agreement.hpp"
+#include "exact/marginal_kernels.hpp"
 
 namespace {
 
 using namespace agreement;
-
-// By inclusion and exclusion, from the definition P(the sample contains T) = det K_T.
-Weight probabilities_of(const Matrix &kernel) {
-  const size_t sets = size_t{1} << kernel.rows;
-  std::vector<long double> table(sets);
-  for (size_t mask = 0; mask < sets; mask++) table[mask] = principal_minor(kernel, set_of(mask));
-  for (size_t bit = 1; bit < sets; bit *= 2)
-    for (size_t mask = 0; mask < sets; mask++)
-      if (!(mask & bit)) table[mask] -= table[mask | bit];
-  return [=](const Set &set) { return table[mask_of(set)] > 1e-14 ? table[mask_of(set)] : 0; };
-}
 
 void expect_exact(const Matrix &kernel, const Conditions &given) {
   expect_law([&] { return marginal_kernel(kernel); }, int32_t(kernel.rows),
@@ -38,12 +27,6 @@ void expect_chains(const Matrix &kernel, const Conditions &given) {
     options.backend = backends().back();
     EXPECT_EQ(sample(measure, options), Sets(sets.begin(), sets.begin() + 4));
   }
-}
-
-Outcome attempt_kernel(const Matrix &kernel) {
-  return attempt_make([&](repel_measure **made, repel_error *e) {
-    return repel_measure_marginal_kernel(kernel.rows, kernel.data(), nullptr, made, e);
-  });
 }
 
 const Matrix INTERIOR = with_spectrum({0.95, 0.7, 0.5, 0.3, 0.2, 0.05}, 1);

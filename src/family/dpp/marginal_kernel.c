@@ -4,18 +4,7 @@
 
 #include "base/memory.h"
 #include "exact/mixture.h"
-#include "family/dpp/build.h"
-#include "measure/measure.h"
-
-/* K is often computed by inverting L + I, which errs by far more than the last digit. */
-static const double COMPUTED_TOLERANCE = 1e-10;
-
-/* Coarse rounding could hide true eigenvalues of some size. So beyond this distance from an end,
- * they are snapped only as far as others that cross the ends show the noise to reach. */
-static const double SURE_WINDOW = 1e-5;
-
-/* No rounding excuses more: the windows at 0 and 1 would meet. */
-static const double WORST_EXCESS = 0.2;
+#include "linalg/unit_range.h"
 
 static void destroy(rp_model *model) {
   rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
@@ -52,13 +41,15 @@ static repel_status typical_size(rp_model *model, const rp_context *context, int
   return REPEL_OK;
 }
 
-/* The decomposition is paid for already. */
+rp_costs rp_marginal_kernel_costs(int32_t rank, int32_t typical) {
+  return (rp_costs){.exact_setup_seconds = 0,
+                    .exact_sample_seconds = rp_mixture_sample_seconds(rank, typical),
+                    .proposal_seconds = 3e-8 + 1e-10 * typical * typical};
+}
+
 static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
   (void)size;
-  return (rp_costs){.exact_setup_seconds = 0,
-                    .exact_sample_seconds =
-                        rp_mixture_sample_seconds(((rp_marginal_kernel *)model)->rank, typical),
-                    .proposal_seconds = 3e-8 + 1e-10 * typical * typical};
+  return rp_marginal_kernel_costs(((rp_marginal_kernel *)model)->rank, typical);
 }
 
 /* Eigenvector j is selected with probability kappa_j. */
@@ -156,6 +147,14 @@ bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis 
   return basis->count == kernel->basis->count && ones == kernel->ones && rank == kernel->rank;
 }
 
+void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection) {
+  char of_rank[24] = "";
+  if (rank != RP_RANK_UNKNOWN) snprintf(of_rank, sizeof of_rank, " of rank %d", rank);
+  snprintf(model->description, sizeof model->description, "a %s kernel%s on %d items",
+           projection ? "projection" : "marginal", of_rank, model->n);
+  if (projection) model->fixed_size = rank;
+}
+
 repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,
                                        repel_error *error) {
   rp_marginal_kernel *made = rp_model_new(&plain_family, sizeof *made, basis->n);
@@ -163,63 +162,7 @@ repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **ker
   made->basis = rp_basis_retain(basis);
   count_ends(basis, &made->ones, &made->rank);
   if (rp_marginal_kernel_is_mixed(made)) made->model.family = &mixed_family;
-  if (made->ones == made->rank) made->model.fixed_size = made->rank;
-  snprintf(made->model.description, sizeof made->model.description,
-           "a %s kernel of rank %d on %d items",
-           made->ones == made->rank ? "projection" : "marginal", made->rank, basis->n);
+  rp_marginal_kernel_describe(&made->model, made->rank, made->ones == made->rank);
   *kernel = made;
   return REPEL_OK;
-}
-
-/* Refuses eigenvalues outside [0, 1] by more than rounding, and says how far to snap the rest. */
-static repel_status find_window(const rp_basis *basis, double rounding, double *window,
-                                repel_error *error) {
-  double top = basis->values[0], bottom = basis->values[basis->count - 1];
-  double norm = fmax(top, -bottom), excess = fmax(top - 1, -bottom);
-  if (!(excess <= fmin(fmax(rounding, COMPUTED_TOLERANCE * norm), WORST_EXCESS)))
-    return RP_FAIL(error, REPEL_INVALID,
-                   "the marginal kernel has the eigenvalue %.12g, outside [0, 1]: %s",
-                   -bottom == excess ? bottom : top,
-                   -bottom == excess ? "it is not positive semi-definite"
-                                     : "if it is an L-ensemble, give it as one");
-  *window = fmax(fmin(rounding, SURE_WINDOW), 2 * excess) +
-            rp_marginal_kernel_spread(basis->n) * RP_ROUNDOFF * norm;
-  return REPEL_OK;
-}
-
-static repel_status decompose(int32_t n, const double *matrix, const rp_context *context,
-                              rp_basis **basis, double *window) {
-  const rp_eigensolver *solver = NULL;
-  RP_TRY(rp_eigensolver_choose(n, 0, context, &solver));
-  RP_AUTO double *copy = rp_copy(matrix, (int64_t)n * n, sizeof *copy);
-  if (!copy) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
-  rp_rounding rounding = rp_detect_rounding(copy, (int64_t)n * n);
-  RP_TRY(rp_symmetrize("the marginal kernel", n, copy, rounding, context->error));
-  double tolerance = rp_eigenvalue_tolerance(n, copy, rounding);
-  RP_TRY(rp_basis_of_matrix(solver, n, RP_TAKE(copy), context, basis));
-  return find_window(*basis, tolerance, window, context->error);
-}
-
-repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
-                                           const repel_model_options *given,
-                                           repel_measure **measure, repel_error *error) {
-  repel_model_options options;
-  RP_TRY(rp_build_begin(given, false, &options, measure, error));
-  if (options.quality || options.mean_size > 0)
-    return RP_FAIL(error, REPEL_INVALID, "quality and mean size apply to L-ensembles only");
-  RP_TRY(rp_validate_matrix("the marginal kernel", n, n, matrix, error));
-  rp_context context = rp_context_plain(options.threads, error);
-  RP_AUTO_BASIS rp_basis *basis = NULL;
-  double window = 0;
-  RP_TRY(decompose((int32_t)n, matrix, &context, &basis, &window));
-  double snapped = rp_marginal_kernel_snap(basis, window);
-  rp_marginal_kernel *kernel = NULL;
-  RP_TRY(rp_marginal_kernel_create(basis, &kernel, error));
-  kernel->snapped = snapped;
-  kernel->model.threads = options.threads;
-  if (snapped > SURE_WINDOW)
-    snprintf(kernel->model.note, sizeof kernel->model.note,
-             "the entries look rounded, so eigenvalues within %.2g of 0 or 1 count as 0 or 1",
-             snapped);
-  return rp_measure_wrap(&kernel->model, measure, error);
 }

@@ -29,6 +29,17 @@ bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis 
 repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,
                                        repel_error *error);
 
+/* Makes the model of a symmetric matrix, which it takes over even if it fails. The rounding of its
+ * entries may have moved an eigenvalue by `rounding`. */
+repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, double rounding,
+                                          const rp_context *context, rp_model **model);
+
+/* Sets the description, and a projection's size. The rank may be RP_RANK_UNKNOWN. */
+void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection);
+
+/* Once the decomposition is paid for. */
+rp_costs rp_marginal_kernel_costs(int32_t rank, int32_t typical);
+
 /* Moves the values that are within `window` of 0 or 1, or beyond, there. Returns the longest move.
  */
 double rp_marginal_kernel_snap(rp_basis *basis, double window);

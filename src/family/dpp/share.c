@@ -4,7 +4,7 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "family/dpp/marginal_kernel.h"
+#include "family/dpp/marginal_kernel_lazy.h"
 #include "family/dpp/spectrum.h"
 #include "measure/measure.h"
 
@@ -58,11 +58,11 @@ repel_status rp_share_export(const repel_measure *measure, const rp_context *con
   *block = NULL;
   *bytes = 0;
   rp_ensemble *ensemble = rp_as_ensemble(measure->model);
-  rp_marginal_kernel *marginal = rp_as_marginal_kernel(measure->model);
+  rp_basis *marginal = rp_marginal_kernel_basis(measure->model);
   if (!ensemble && !marginal) return REPEL_OK;
   rp_exact *exact = NULL;
   RP_TRY(rp_measure_exact(measure, context, &exact));
-  rp_spectrum spectra[RP_ACCURACIES] = {{marginal ? marginal->basis : NULL, 0}};
+  rp_spectrum spectra[RP_ACCURACIES] = {{marginal, 0}};
   for (int i = 0; ensemble && i < RP_ACCURACIES; i++) {
     const rp_spectrum *made = rp_once_peek(&ensemble->spectra[i]);
     if (made) spectra[i] = *made;
@@ -104,18 +104,15 @@ static repel_status unpack(const void *block, int64_t bytes, int32_t n, rp_spect
 static repel_status adopt(rp_model *model, const rp_spectrum *spectra, double log_scale,
                           repel_error *error) {
   rp_ensemble *ensemble = rp_as_ensemble(model);
-  rp_marginal_kernel *marginal = rp_as_marginal_kernel(model);
   if (ensemble) {
     for (int i = 0; i < RP_ACCURACIES; i++)
       RP_TRY(rp_spectrum_replace(ensemble, (rp_accuracy)i, spectra[i], error));
     ensemble->kernel.log_scale = log_scale;
     return REPEL_OK;
   }
-  rp_basis *basis = spectra[RP_USUAL].basis;
-  if (!marginal || !rp_marginal_kernel_admits(marginal, basis)) return mismatch(error);
-  rp_basis_release(marginal->basis);
-  marginal->basis = rp_basis_retain(basis);
-  return REPEL_OK;
+  bool fits = false;
+  RP_TRY(rp_marginal_kernel_adopt(model, spectra[RP_USUAL].basis, &fits, error));
+  return fits ? REPEL_OK : mismatch(error);
 }
 
 repel_status rp_share_import(const repel_measure *measure, const void *block, int64_t bytes,

@@ -154,7 +154,8 @@ static repel_status get_drawer(rp_exact *exact, const rp_context *context, const
   return rp_once_get(&law->drawer, &recipe, &law, context, made);
 }
 
-static repel_status prepare(rp_exact *exact, const rp_context *context) {
+static repel_status prepare(rp_exact *exact, const rp_context *context, uint64_t end) {
+  (void)end;
   const drawer *made = NULL;
   return get_drawer(exact, context, &made);
 }

@@ -1,0 +1,187 @@
+/* The family answers what K itself shows, and passes the rest on to the decomposed kernel. */
+#include "family/dpp/marginal_kernel_lazy.h"
+
+#include "base/memory.h"
+#include "exact/mixture.h"
+
+/* Up to here a decomposition takes a millisecond or two, and makes every later draw faster. */
+enum { LARGEST_EAGER = 128 };
+
+static void destroy(rp_model *model) {
+  rp_lazy_kernel *kernel = (rp_lazy_kernel *)model;
+  rp_once_clear(&kernel->decomposed);
+  free((void *)kernel->direct.matrix);
+  free(kernel->spare);
+}
+
+/* On the CPU and the model's own threads, so that no run's options change the eigenvectors. */
+static repel_status decompose(const void *request, const rp_context *context, void **value) {
+  rp_lazy_kernel *kernel = (rp_lazy_kernel *)request;
+  int32_t n = kernel->model.n;
+  rp_context host = rp_context_stage(context, "eigendecomposition");
+  host.backend = REPEL_BACKEND_CPU;
+  host.threads = rp_context_plain(kernel->model.threads, NULL).threads;
+  free(__atomic_exchange_n(&kernel->spare, NULL, __ATOMIC_ACQ_REL));
+  double *copy = rp_copy(kernel->direct.matrix, (int64_t)n * n, sizeof *copy);
+  if (!copy) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
+  rp_model *made = NULL;
+  RP_TRY(rp_marginal_kernel_decompose(n, copy, kernel->rounding, &host, &made));
+  made->threads = kernel->model.threads;
+  *value = made;
+  return REPEL_OK;
+}
+
+static void discard(void *model) {
+  rp_model_release(model);
+}
+
+static const rp_recipe recipe = {"the eigendecomposition", decompose, discard, NULL};
+
+repel_status rp_lazy_kernel_decomposed(rp_model *model, const rp_context *context,
+                                       rp_model **decomposed) {
+  return rp_once_get(&((rp_lazy_kernel *)model)->decomposed, &recipe, model, context, decomposed);
+}
+
+/* Returns what the decomposed kernel's `method` does with these arguments. */
+#define PASS_ON(method, ...)                                                                       \
+  rp_model *inner = NULL;                                                                          \
+  RP_TRY(rp_lazy_kernel_decomposed(model, context, &inner));                                       \
+  return inner->family->method(inner, __VA_ARGS__)
+
+static repel_status condition(rp_model *model, const uint8_t *roles, const rp_context *context,
+                              rp_model **reduced) {
+  PASS_ON(condition, roles, context, reduced);
+}
+
+static repel_status log_weights(rp_model *model, const repel_sets *sets, const rp_context *context,
+                                double *values) {
+  PASS_ON(log_weights, sets, context, values);
+}
+
+static repel_status largest(rp_model *model, int32_t wanted, const rp_context *context,
+                            int32_t *size) {
+  PASS_ON(largest, wanted, context, size);
+}
+
+static repel_status check_size(rp_model *model, int32_t size, const rp_context *context) {
+  if (size == model->fixed_size) return REPEL_OK;
+  PASS_ON(check_size, size, context);
+}
+
+static repel_status check_chains(rp_model *model, int32_t size, const rp_context *context) {
+  PASS_ON(check_chains, size, context);
+}
+
+static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
+                           rp_target *made) {
+  PASS_ON(target, forms, context, made);
+}
+
+static repel_status start(rp_model *model, int32_t size, bool fixed, rp_random *random,
+                          const rp_context *context, rp_set_list *sets) {
+  PASS_ON(start, size, fixed, random, context, sets);
+}
+
+static repel_status fill_floor(rp_model *model, int32_t size, const rp_context *context,
+                               double *floor) {
+  rp_model *inner = NULL;
+  RP_TRY(rp_lazy_kernel_decomposed(model, context, &inner));
+  return rp_marginal_kernel_fill_floor(inner, size, context, floor);
+}
+
+static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
+                             const rp_context *context, double *weights) {
+  PASS_ON(leverage, size, typical, context, weights);
+}
+
+static repel_status make_exact(rp_model *model, int32_t size, const rp_context *context,
+                               rp_exact **exact) {
+  if (size == model->fixed_size) return rp_lazy_kernel_law((rp_lazy_kernel *)model, context, exact);
+  PASS_ON(exact, size, context, exact);
+}
+
+static repel_status typical_size(rp_model *model, const rp_context *context, int32_t *size) {
+  (void)context;
+  *size = (int32_t)lround(((rp_lazy_kernel *)model)->trace);
+  return REPEL_OK;
+}
+
+/* Fixing a size has paid for the decomposition already. */
+static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
+  const rp_sequential *direct = &((rp_lazy_kernel *)model)->direct;
+  rp_costs result = rp_marginal_kernel_costs(direct->most, typical);
+  if (size != model->fixed_size) return result;
+  result.exact_setup_seconds = result.chain_setup_seconds = rp_eigensolver_seconds(model->n, 0);
+  result.direct_samples = RP_FACTORISED_SAMPLES;
+  result.direct_sample_seconds = rp_sequential_seconds(direct);
+  return result;
+}
+
+#define LAZY_FAMILY                                                                                \
+  .spectral = true, .destroy = destroy, .condition = condition, .log_weights = log_weights,        \
+  .largest = largest, .check_size = check_size, .typical_size = typical_size, .costs = costs,      \
+  .target = target, .check_chains = check_chains, .start = start, .leverage = leverage,            \
+  .exact = make_exact
+
+/* Chains make their own starts only where the kernel cannot turn out to be mixed. */
+static const rp_family plain_family = {LAZY_FAMILY, .fill_floor = fill_floor};
+static const rp_family mixed_family = {LAZY_FAMILY};
+
+repel_status rp_lazy_kernel_try(int32_t n, double **matrix, double rounding, rp_ends ends,
+                                const rp_context *context, rp_model **model) {
+  *model = NULL;
+  if (n <= LARGEST_EAGER) return REPEL_OK;
+  RP_AUTO double *work = RP_NEW(double, (int64_t)n *n);
+  if (!work) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
+  rp_unit_range range;
+  RP_TRY(rp_unit_range_find(n, *matrix, ends, work, context, &range));
+  /* The identity has one possible set, which is the decomposed kernel's case. */
+  if (!range.holds || (range.projection && range.rank == n)) return REPEL_OK;
+  bool plain = range.projection || range.below_one;
+  rp_lazy_kernel *made = rp_model_new(plain ? &plain_family : &mixed_family, sizeof *made, n);
+  if (!made) return RP_OUT_OF_MEMORY(context->error, "the measure");
+  made->direct = (rp_sequential){.n = n,
+                                 .matrix = RP_TAKE(*matrix),
+                                 .least = range.projection ? range.rank : 0,
+                                 .most = range.rank == RP_RANK_UNKNOWN ? n : range.rank,
+                                 .window = ends.wide};
+  made->trace = range.trace;
+  made->rounding = rounding;
+  made->spare = RP_TAKE(work);
+  rp_marginal_kernel_describe(&made->model, range.rank, range.projection);
+  *model = &made->model;
+  return REPEL_OK;
+}
+
+static rp_lazy_kernel *as_lazy(rp_model *model) {
+  bool ours = model->family == &plain_family || model->family == &mixed_family;
+  return ours ? (rp_lazy_kernel *)model : NULL;
+}
+
+rp_basis *rp_marginal_kernel_basis(rp_model *model) {
+  rp_lazy_kernel *lazy = as_lazy(model);
+  rp_marginal_kernel *kernel =
+      lazy ? rp_once_peek(&lazy->decomposed) : rp_as_marginal_kernel(model);
+  return kernel ? kernel->basis : NULL;
+}
+
+repel_status rp_marginal_kernel_adopt(rp_model *model, rp_basis *basis, bool *fits,
+                                      repel_error *error) {
+  rp_lazy_kernel *lazy = as_lazy(model);
+  rp_marginal_kernel *kernel =
+      lazy ? rp_once_peek(&lazy->decomposed) : rp_as_marginal_kernel(model);
+  *fits = kernel && rp_marginal_kernel_admits(kernel, basis);
+  if (*fits) {
+    rp_basis_release(kernel->basis);
+    kernel->basis = rp_basis_retain(basis);
+  }
+  if (kernel || !lazy) return REPEL_OK;
+  double trace = 0;
+  for (int32_t j = 0; j < basis->count; j++) trace += basis->values[j];
+  *fits = basis->count == model->n && fabs(trace - lazy->trace) <= RP_NOISE_LIMIT;
+  if (!*fits) return REPEL_OK;
+  RP_TRY(rp_marginal_kernel_create(basis, &kernel, error));
+  kernel->snapped = lazy->direct.window;
+  kernel->model.threads = model->threads;
+  return rp_once_put(&lazy->decomposed, &recipe, kernel, error);
+}
