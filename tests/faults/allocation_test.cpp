@@ -156,6 +156,25 @@ TEST(Allocation, EveryFamilyAndSampler) {
   }
 }
 
+// A condition would decompose the kernel, so the sampled measure is made apart.
+TEST(Allocation, SlowMarginalKernelWithoutADecomposition) {
+  for (double value : {0.5, 1.0}) {
+    std::vector<double> spectrum(130);
+    std::fill_n(spectrum.begin(), 4, value);
+    const Matrix kernel = with_spectrum(spectrum, 1);
+    fail_each(families()[0].second, 3,
+              [&](const repel_measure *, Answers &answers, repel_error *error) {
+                repel_measure *lazy = nullptr;
+                repel_status status =
+                    repel_measure_marginal_kernel(130, kernel.data(), nullptr, &lazy, error);
+                if (status == REPEL_OK)
+                  status = sampling(on_one_thread(REPEL_METHOD_EXACT, 5, 0))(lazy, answers, error);
+                repel_measure_free(lazy);
+                return status;
+              });
+  }
+}
+
 TEST(Allocation, AutomaticAndBoundedSteps) {
   for (int64_t steps : {REPEL_STEPS_AUTO, REPEL_STEPS_BOUND})
     fail_each(families()[0].second, 3, sampling(on_one_thread(REPEL_METHOD_EXCHANGE, 1, steps)));

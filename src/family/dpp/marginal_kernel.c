@@ -4,7 +4,6 @@
 
 #include "base/memory.h"
 #include "exact/mixture.h"
-#include "linalg/unit_range.h"
 
 static void destroy(rp_model *model) {
   rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;

@@ -5,6 +5,7 @@
 
 #include "exact/basis.h"
 #include "family/dpp/ensemble.h"
+#include "linalg/unit_range.h"
 
 RP_BEGIN_C
 
@@ -33,6 +34,9 @@ repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **ker
  * entries may have moved an eigenvalue by `rounding`. */
 repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, double rounding,
                                           const rp_context *context, rp_model **model);
+
+/* Bounds on the window in which that snaps eigenvalues, known without them. */
+rp_ends rp_marginal_kernel_ends(int32_t n, const double *matrix, double rounding);
 
 /* Sets the description, and a projection's size. The rank may be RP_RANK_UNKNOWN. */
 void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection);

@@ -4,7 +4,6 @@
 
 #include "family/dpp/marginal_kernel.h"
 #include "linalg/sequential.h"
-#include "linalg/unit_range.h"
 
 RP_BEGIN_C
 
@@ -29,6 +28,9 @@ repel_status rp_lazy_kernel_try(int32_t n, double **matrix, double rounding, rp_
 /* The rp_marginal_kernel of the same matrix, made if need be. */
 repel_status rp_lazy_kernel_decomposed(rp_model *model, const rp_context *context,
                                        rp_model **decomposed);
+
+/* Makes it from a snapped basis instead, which it retains. */
+repel_status rp_lazy_kernel_put(rp_lazy_kernel *lazy, rp_basis *basis, repel_error *error);
 
 /* The law at a free size, or a projection's at its rank. */
 repel_status rp_lazy_kernel_law(rp_lazy_kernel *kernel, const rp_context *context,
