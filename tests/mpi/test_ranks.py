@@ -80,6 +80,14 @@ def test_ranks_share_a_drawn_seed_and_need_no_decomposition():
     assert result.stdout == run(f"{line} --seed {seed}").stdout
 
 
+@pytest.mark.parametrize("samples", [3, 40])
+def test_ranks_agree_on_a_marginal_kernel_before_and_after_its_decomposition(samples):
+    rows = (" ".join(str(0.002 + 0.05 * (i == j)) for j in range(150)) for i in range(150))
+    Path("K.txt").write_text("\n".join(rows))
+    line = f"sample --marginal-kernel K.txt --samples {samples} --seed 9 --threads 1"
+    assert run(line, **on(3)).stdout == run(line).stdout
+
+
 def test_other_commands_run_once():
     assert len(run(f"marginals {SMALL}", **on(2)).stdout.splitlines()) == 12
 
