@@ -199,12 +199,13 @@ REPEL_API void repel_measure_describe(const repel_measure *measure, repel_measur
 /* ---- Sampling ------------------------------------------------------------------------------ */
 
 typedef enum repel_method {
-  REPEL_METHOD_AUTO = 0,       /* the cheapest, by estimated time and memory */
+  REPEL_METHOD_AUTO = 0,       /* the cheapest that has a guarantee, unless that is far too slow */
   REPEL_METHOD_EXACT = 1,      /* independent, exact draws */
   REPEL_METHOD_MIX = 2,        /* Li, Jegelka and Sra's Algorithm 3: add, delete or swap */
   REPEL_METHOD_ADD_DELETE = 3, /* their Algorithm 1; needs a free size */
   REPEL_METHOD_EXCHANGE = 4,   /* their Algorithm 2; needs a fixed size */
-  REPEL_METHOD_INFORMED = 5    /* add, delete or swap, proposing likely items more often */
+  REPEL_METHOD_INFORMED = 5,   /* add, delete or swap, proposing likely items more often */
+  REPEL_METHOD_DOWN_UP = 6     /* drop an item, and add one by its weight; its steps are proved */
 } repel_method;
 
 typedef enum repel_backend {
@@ -219,11 +220,20 @@ typedef enum repel_precision {
   REPEL_PRECISION_SINGLE = 1 /* REPEL_ILL_CONDITIONED past its safe range */
 } repel_precision;
 
+/* What is known of how near a run's sets are to the measure's law. */
+typedef enum repel_guarantee {
+  REPEL_GUARANTEE_NONE = 0,        /* the caller chose the steps, or rounding may matter */
+  REPEL_GUARANTEE_DIAGNOSTICS = 1, /* pilot chains chose the steps: evidence, and no proof */
+  REPEL_GUARANTEE_BOUND = 2,       /* each set's law is within `epsilon`, in total variation */
+  REPEL_GUARANTEE_EXACT = 3
+} repel_guarantee;
+
 /* The command line's name for a value ("add-delete", "matern32"), or NULL past the last one. */
 REPEL_API const char *repel_method_name(repel_method method);
+REPEL_API const char *repel_guarantee_name(repel_guarantee guarantee);
 REPEL_API const char *repel_kernel_name(repel_kernel kernel);
 
-#define REPEL_STEPS_AUTO (-1)     /* as many as pilot chains need to converge */
+#define REPEL_STEPS_AUTO (-1)     /* down-up's bound; for other chains, what pilots need */
 #define REPEL_STEPS_BOUND (-2)    /* as many as guarantee total variation `epsilon` */
 #define REPEL_ANY_SEED UINT64_MAX /* draw one from the system, and report it */
 
@@ -239,7 +249,7 @@ typedef struct repel_run_options {
   repel_precision precision;
   int64_t steps;     /* before a chain's first draw, idle ones included; or a REPEL_STEPS_ value */
   int64_t max_steps; /* where REPEL_STEPS_AUTO gives up; 0: scaled to the model */
-  double epsilon;    /* for REPEL_STEPS_BOUND; default 0.01 */
+  double epsilon;    /* the total variation that a bound allows; default 0.01 */
   int64_t chains;    /* 0: one per sample. Else sample j is draw j / chains of chain j % chains */
   int64_t thin;      /* steps between one chain's draws; 0: as many as before its first */
   const int32_t *start; /* every chain's first state; NULL: a random one each */
@@ -276,6 +286,8 @@ typedef struct repel_report {
                    times the unit roundoff. 0 where it does not apply */
   double setup_seconds; /* decomposition and pilots included; making the measure is not */
   double sampling_seconds;
+  repel_guarantee guarantee;
+  double epsilon; /* under REPEL_GUARANTEE_BOUND; otherwise 0 */
 } repel_report;
 
 /* Draws sets into memory. Release them with repel_sets_free(). `report` may be NULL. */
@@ -287,7 +299,8 @@ REPEL_API repel_status repel_sample(const repel_measure *measure, const repel_ru
 typedef int (*repel_sink)(void *user, const repel_sets *batch);
 
 /* Draws the same sets as repel_sample(), and hands them to `sink` in order, on the calling thread.
- * Memory does not grow with the number of samples. */
+ * Memory does not grow with the number of samples. The sink may read the choices and the guarantee
+ * so far in `report`. */
 REPEL_API repel_status repel_stream(const repel_measure *measure, const repel_run_options *options,
                                     repel_sink sink, void *user, repel_report *report,
                                     repel_error *error);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable
+from contextlib import closing
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -111,6 +112,8 @@ class Measure:
         run.options.samples = count("samples", samples)
         sets = ffi.gc(ffi.new("repel_sets *"), lib.repel_sets_free)
         run.call(lib.repel_sample, self._handle, sets, report)
+        if report.guarantee < lib.REPEL_GUARANTEE_BOUND:
+            run.warn_if_unproved(from_struct(Report, report))
         chains = 0 if report.method == lib.REPEL_METHOD_EXACT else run.options.chains
         return Samples(*view_sets(sets, sets), self._info.items, self, report, chains)
 
@@ -122,9 +125,14 @@ class Measure:
         or dropped."""
         run = StreamRun(options)
         run.options.samples = count("samples", samples)
-        report = new_result("repel_report")
-        batches = stream_batches(self._handle, run, report)
-        return (Samples(*sets, self.items, self, report) for sets in batches)
+        return self._wrap_batches(run)
+
+    def _wrap_batches(self, run: StreamRun) -> Generator[Samples, None, None]:
+        warned = False
+        with closing(stream_batches(self._handle, run)) as batches:
+            for offsets, items, report in batches:
+                warned = warned or run.warn_if_unproved(report)
+                yield Samples(offsets, items, self.items, self, report)
 
     def _compute(
         self, function: Any, length: int, options: WorkOptions, *arguments: object

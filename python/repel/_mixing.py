@@ -81,7 +81,7 @@ def sweep(
     names, structs, rows = [], [], []
     for name, measure in named.items():
         usual = ["mix", "add-delete"] if measure.size is None else ["exchange"]
-        for method in [*usual, "informed"] if chosen is None else chosen:
+        for method in [*usual, "informed", "down-up"] if chosen is None else chosen:
             struct = new_result("repel_sweep_row")
             run.options.method = choice("method", method)
             run.call(lib.repel_sweep, measure._handle, struct)

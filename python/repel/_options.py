@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ._inputs import MAX_INT32, as_set, choice, count, int32s, suggestion
 from ._native import call, callback, ffi, lib, new_options, text
+from ._results import Report
 
-Method: TypeAlias = Literal["auto", "exact", "mix", "add-delete", "exchange", "informed"]
+Method: TypeAlias = Literal["auto", "exact", "mix", "add-delete", "exchange", "informed", "down-up"]
 Progress: TypeAlias = Callable[[str, float], object]
 
 
@@ -112,6 +114,25 @@ class Run:
         finally:
             if self.shown:
                 self.show("")
+
+    def warn_if_unproved(self, report: Report) -> bool:
+        """Warns if the caller left the steps to Repel, and the sets have no guarantee."""
+        if self.options.steps >= 0 or report.guarantee in ("exact", "bound"):
+            return False
+        if report.guarantee == "none":
+            cause = (
+                "rounding may have moved their law, or the measure is not known to be strongly "
+                "Rayleigh. Try method='exact', less uneven qualities, or a smaller size"
+            )
+        elif self.options.method == lib.REPEL_METHOD_AUTO:
+            cause = (
+                f"pilot chains chose their steps ({report.method_reason}). Pass method='down-up' "
+                "to wait for a proof, or method='informed' to accept this; check() tests them"
+            )
+        else:
+            return False
+        warnings.warn(f"these samples have no guarantee: {cause}", stacklevel=3)
+        return True
 
     def tick(self, stage: Any, fraction: float) -> None:
         if time.monotonic() < self.redraw_at:

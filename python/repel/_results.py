@@ -46,6 +46,8 @@ class Report:
     kappa: float
     setup_seconds: float
     sampling_seconds: float
+    guarantee: str = "none"  # or "exact", "bound" or "diagnostics"
+    epsilon: float = 0.0  # the total variation that "bound" allows
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,12 @@ from collections.abc import Generator
 from typing import Any
 
 from ._inputs import Items, Offsets
-from ._native import callback, ffi, lib
+from ._native import callback, ffi, lib, new_result
 from ._options import Run
+from ._results import Report, from_struct
 from ._samples import view_sets
+
+Batch = tuple[Offsets, Items, Report]
 
 
 class Abandoned(Exception):
@@ -27,24 +30,22 @@ class StreamRun(Run):
         super().tick(stage, fraction)
 
 
-def stream_batches(
-    measure: Any, run: StreamRun, report: Any
-) -> Generator[tuple[Offsets, Items], None, None]:
-    """The library draws at most two batches ahead of the caller, and fills `report` first."""
-    batches: queue.SimpleQueue[tuple[Offsets, Items] | BaseException | None] = queue.SimpleQueue()
+def stream_batches(measure: Any, run: StreamRun) -> Generator[Batch, None, None]:
+    """The library draws at most two batches ahead of the caller. Each has the report so far."""
+    report = new_result("repel_report")
+    batches: queue.SimpleQueue[Batch | BaseException | None] = queue.SimpleQueue()
     room = threading.Semaphore(1)
 
     def take(_user: Any, batch: Any) -> int:
         room.acquire()
         offsets, items = view_sets(batch)
-        batches.put((offsets - offsets[0], items[offsets[0] :].copy()))
+        batches.put((offsets - offsets[0], items[offsets[0] :].copy(), from_struct(Report, report)))
         return run.abandoned
 
     def work() -> None:
         try:
             sink = callback("repel_sink", take, stop=1)
-            run.call(lib.repel_resolve, measure, report)
-            run.call(lib.repel_stream, measure, sink, ffi.NULL, ffi.NULL)
+            run.call(lib.repel_stream, measure, sink, ffi.NULL, report)
             batches.put(None)
         except BaseException as exception:
             batches.put(exception)

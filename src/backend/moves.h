@@ -32,8 +32,12 @@ typedef struct rp_rule {
   bool at_rank;      /* no set exceeds `capacity`: an add there is rejected instead of pausing */
   double scale;      /* a set's weight is scale^|S| times what the back end computes */
   double fill_floor; /* a random start takes no pivot below this part of its diagonal entry */
-  const rp_alias *alias;  /* if not NULL, candidates come from this table... */
-  const double *proposal; /* ...with these probabilities */
+  const rp_alias *alias;          /* if not NULL, candidates come from this table... */
+  const double *proposal;         /* ...with these probabilities */
+  const struct rp_ladder *ladder; /* for `down-up` on a kernel */
+  /* If not 0, a `down-up` chain on the CPU ends, with `misses` at INT64_MAX, rather than judge more
+   * items than this in one turn. */
+  int64_t allowance;
 } rp_rule;
 
 typedef enum rp_chain_status {
@@ -54,7 +58,10 @@ typedef struct rp_chain {
   int64_t proposals, accepted;
   double kappa_sum, kappa_count; /* of L_ss mu, over monitored deletes and swaps */
   double log_weight;             /* at the last draw, up to a constant */
-  int64_t misses;                /* the random start's recent failures */
+  int64_t
+      misses; /* the random start's recent failures; `down-up`: the most items judged in a turn */
+  double exposure; /* `down-up`: see rp_exposure() */
+  int32_t rung;    /* and its rung of the ladder */
   int32_t size;
   int32_t fill; /* the size of the random start, while that is being made; else 0 or less */
   int32_t draw; /* draws recorded in this call */
@@ -162,7 +169,8 @@ RP_SHARED rp_move rp_propose(const rp_rule *rule, const int32_t *items, int32_t 
     break;
   case REPEL_METHOD_AUTO:
   case REPEL_METHOD_EXACT:
-    break; /* no back end declares these */
+  case REPEL_METHOD_DOWN_UP:
+    break; /* these propose nothing */
   }
 
   if (move.kind == RP_MOVE_ADD) {

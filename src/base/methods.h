@@ -9,7 +9,7 @@
 
 RP_BEGIN_C
 
-enum { RP_METHODS = 6 };
+enum { RP_METHODS = 7 };
 
 /* Flags: whether every set of a measure has the same size. */
 enum { RP_FIXED_SIZE = 1, RP_FREE_SIZE = 2 };
@@ -19,8 +19,17 @@ typedef enum rp_proposal {
   RP_PROPOSAL_NONE,      /* it is no chain */
   RP_PROPOSAL_UNIFORM,   /* any item */
   RP_PROPOSAL_OUTSIDERS, /* any item outside the set */
-  RP_PROPOSAL_LEVERAGE   /* a table of rough marginals */
+  RP_PROPOSAL_LEVERAGE,  /* a table of rough marginals */
+  RP_PROPOSAL_LADDER     /* in proportion to a kernel's diagonal: see backend/down_up.h */
 } rp_proposal;
+
+/* Where a chain begins: at a set of `size` of the n items, whose law has that Kullback-Leibler
+ * divergence from the measure, or less. */
+typedef struct rp_origin {
+  double n, size;
+  bool fixed;
+  double divergence;
+} rp_origin;
 
 /* In the functions, the measure has n items and the set has `size`. */
 typedef struct rp_method {
@@ -30,12 +39,12 @@ typedef struct rp_method {
   bool lazy;      /* it spends half its steps, by a coin, doing nothing */
   bool flips;     /* a candidate that is in the set leaves it, and there are no swaps */
   rp_proposal proposal;
-  /* The steps that guarantee total variation epsilon from a start of probability p, where nats is
-   * -log(epsilon p). NULL if none is proved. */
-  double (*bound)(double n, double size, double nats);
+  /* The steps that guarantee total variation epsilon. NULL if none is proved. */
+  double (*bound)(rp_origin start, double epsilon);
+  bool proved; /* that bound is its default steps, in place of pilots */
   /* The steps in which it proposes each of its moves about once. */
   double (*round)(double n, double size);
-  /* How many equally likely choices, besides the candidate, decide a move. */
+  /* How many equally likely choices, besides the candidate, decide a move that is proposed. */
   int32_t (*choices)(int32_t n, int32_t size, bool fixed);
   const char *instead; /* what to try where it does not converge */
 } rp_method;

@@ -15,6 +15,11 @@ const char *repel_method_name(repel_method method) {
   return row ? row->name : NULL;
 }
 
+const char *repel_guarantee_name(repel_guarantee guarantee) {
+  static const char *const names[] = {"none", "diagnostics", "bound", "exact"};
+  return (unsigned)guarantee < RP_COUNT(names) ? names[guarantee] : NULL;
+}
+
 const char *repel_kernel_name(repel_kernel kernel) {
   static const char *const names[] = {"rbf", "laplace", "matern32", "matern52", "cosine"};
   return (unsigned)kernel < RP_COUNT(names) ? names[kernel] : NULL;

@@ -20,7 +20,9 @@ typedef enum rp_stream {
   RP_STREAM_EXACT,
   RP_STREAM_PROJECTION,
   RP_STREAM_MODEL,
-  RP_STREAM_CHECK
+  RP_STREAM_CHECK,
+  RP_STREAM_TURNS,
+  RP_STREAM_RUNGS
 } rp_stream;
 
 RP_SHARED uint64_t rp_block(rp_stream stream, uint64_t position) {

@@ -101,7 +101,11 @@ double rp_score_contrast(const double *scores, int64_t split, int64_t count) {
   return (sums[0] / first - sums[1] / second) / sqrt(1 / first + 1 / second);
 }
 
-double rp_log_choose(double n, double k) {
+double rp_log_factorial(double k) {
   int sign = 0;
-  return lgamma_r(n + 1, &sign) - lgamma_r(k + 1, &sign) - lgamma_r(n - k + 1, &sign);
+  return lgamma_r(k + 1, &sign);
+}
+
+double rp_log_choose(double n, double k) {
+  return rp_log_factorial(n) - rp_log_factorial(k) - rp_log_factorial(n - k);
 }

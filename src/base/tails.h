@@ -34,7 +34,8 @@ repel_status rp_random_scores(double *values, int64_t count, rp_random *random, 
 /* The difference in mean between the first `split` scores and the rest, over its deviation. */
 double rp_score_contrast(const double *scores, int64_t split, int64_t count);
 
-/* The log of the binomial coefficient. */
+/* The logs of k! and of the binomial coefficient. */
+double rp_log_factorial(double k);
 double rp_log_choose(double n, double k);
 
 RP_END_C

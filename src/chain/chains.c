@@ -1,5 +1,6 @@
 #include "chain/chains.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "base/memory.h"
@@ -46,8 +47,10 @@ repel_status rp_chains_create(rp_chains *chains, const rp_setup *setup, uint64_t
   if (!batch->chains || !widen(&batch->items, count, 0, batch->rule.capacity))
     return RP_OUT_OF_MEMORY(error, "the chains");
   batch->count = count;
+  /* With a ladder, a free size starts empty, from where its steps are known. */
+  int32_t fill = setup->rule.ladder && !setup->rule.fixed ? 0 : setup->typical_size;
   for (int32_t c = 0; c < count; c++)
-    batch->chains[c] = (rp_chain){.id = first + (uint64_t)c, .fill = setup->typical_size};
+    batch->chains[c] = (rp_chain){.id = first + (uint64_t)c, .fill = fill};
   return REPEL_OK;
 }
 
@@ -154,7 +157,7 @@ static repel_status resume(rp_chains *chains, const rp_context *context, bool *a
 repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
                                const rp_context *context) {
   rp_batch *batch = &chains->batch;
-  if (!chains->started) RP_TRY(prepare_starts(chains, context));
+  if (!chains->started && !batch->rule.ladder) RP_TRY(prepare_starts(chains, context));
   chains->started = true;
   RP_TRY(prepare_draws(batch, schedule, context->error));
   for (int32_t c = 0; c < batch->count; c++) {
@@ -178,9 +181,21 @@ void rp_chains_add_totals(const rp_chains *chains, rp_totals *totals) {
     const rp_chain *chain = &chains->batch.chains[c];
     totals->proposals += chain->proposals;
     totals->accepted += chain->accepted;
+    totals->exposure += chain->exposure;
+    totals->turns += (double)chain->step + (chains->batch.rule.fixed ? chain->size : 0);
     totals->kappa_sum += chain->kappa_sum;
     totals->kappa_count += chain->kappa_count;
   }
+}
+
+bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t steps,
+                         double epsilon) {
+  static const double NEGLIGIBLE = 0.1;
+  /* Single precision has no room for a floor as far above its roundoff. */
+  double noise =
+      setup->precision == REPEL_PRECISION_SINGLE ? FLT_EPSILON / 2 : RP_PIVOT_FLOOR_DOUBLE;
+  double turns = (double)steps + (setup->rule.fixed ? setup->typical_size : 0);
+  return noise * totals->exposure * turns <= NEGLIGIBLE * epsilon * totals->turns;
 }
 
 repel_status rp_totals_check_kappa(const rp_totals *totals, repel_precision precision,

@@ -58,9 +58,14 @@ static inline const int32_t *rp_chains_items(const rp_chains *chains, int32_t ch
 typedef struct rp_totals {
   int64_t proposals, accepted;
   double kappa_sum, kappa_count;
+  double exposure, turns; /* of `down-up`, from its start: see rp_exposure() */
 } rp_totals;
 
 void rp_chains_add_totals(const rp_chains *chains, rp_totals *totals);
+
+/* Whether rounding moves the law after so many steps of `down-up` by far less than epsilon. */
+bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t steps,
+                         double epsilon);
 
 /* REPEL_ILL_CONDITIONED if mean kappa is past the precision's safe range. */
 repel_status rp_totals_check_kappa(const rp_totals *totals, repel_precision precision,

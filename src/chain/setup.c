@@ -1,5 +1,7 @@
 #include "chain/setup.h"
 
+#include "base/memory.h"
+#include "chain/ladder.h"
 #include "chain/proposal.h"
 #include "cpu/backend.h"
 
@@ -17,15 +19,28 @@ static repel_status check_moves(repel_method method, bool fixed, repel_error *er
                  row->name, usual);
 }
 
+static repel_status open_target(rp_setup *setup, unsigned forms, const rp_context *context) {
+  return rp_measure_engine(setup->measure, setup->backend, forms, setup->precision, context,
+                           &setup->engine, &setup->kernel);
+}
+
+static repel_status make_ladder(const void *kernel, const rp_context *context, void **value) {
+  return rp_ladder_create(kernel, (rp_ladder **)value, context->error);
+}
+
 static repel_status open_engine(rp_setup *setup, const rp_context *context) {
-  const rp_kernel *kernel = NULL;
   if (!(setup->backend->methods & RP_METHOD_BIT(setup->rule.method)))
     return RP_FAIL(context->error, REPEL_UNSUPPORTED,
                    "the %s back end cannot run the method %s: use the cpu back end",
                    setup->backend->name, repel_method_name(setup->rule.method));
-  RP_TRY(rp_measure_engine(setup->measure, setup->backend, setup->precision, context,
-                           &setup->engine, &kernel));
-  setup->determinantal = kernel != NULL;
+  /* A ladder needs a kernel. Where there is none, the CPU weighs every item instead. */
+  unsigned forms = setup->backend->targets;
+  bool climbs = rp_method_of(setup->rule.method)->proposal == RP_PROPOSAL_LADDER;
+  repel_status status = open_target(setup, climbs ? RP_TARGET_KERNEL : forms, context);
+  if (climbs && status == REPEL_UNSUPPORTED && forms & RP_TARGET_ORACLE)
+    status = open_target(setup, forms, context);
+  RP_TRY(status);
+  const rp_kernel *kernel = setup->kernel;
   /* Beyond this range every add, or every delete, is accepted anyway. */
   setup->rule.scale = kernel ? exp(fmin(fmax(kernel->log_scale, -680), 680)) : 1;
   return REPEL_OK;
@@ -53,12 +68,22 @@ repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_
                                .lazy = row->lazy,
                                .fixed = measure->size != REPEL_ANY_SIZE}};
   RP_TRY(check_moves(method, setup->rule.fixed, context->error));
+  if (row->proved && model->family->arbitrary)
+    return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+                   "the %s chain rests on a proof that need not hold for a callback's measure: use "
+                   "the method informed",
+                   row->name);
   if (model->family->check_chains)
     RP_TRY(model->family->check_chains(model, measure->size, context));
   RP_TRY(choose_engine(setup, context, why));
   RP_TRY(rp_measure_typical_size(measure, context, &setup->typical_size));
   if (row->proposal == RP_PROPOSAL_LEVERAGE)
     RP_TRY(rp_informed_proposal(measure, context, &setup->rule));
+  if (row->proposal == RP_PROPOSAL_LADDER && setup->kernel) {
+    static const rp_recipe recipe = {"the table of candidates", make_ladder, free, NULL};
+    RP_TRY(
+        rp_once_get(&measure->cache->ladder, &recipe, setup->kernel, context, &setup->rule.ladder));
+  }
   return rp_setup_fit(setup, rp_roomy_size(measure, setup->typical_size), context, &setup->rule);
 }
 

@@ -12,7 +12,7 @@ typedef struct rp_setup {
   const rp_backend *backend;
   rp_engine *engine;
   repel_precision precision;
-  bool determinantal; /* the target is a kernel */
+  const rp_kernel *kernel; /* the target, or NULL if that is no kernel */
   int32_t typical_size;
   rp_rule rule; /* but for its seed, with room for a typical set */
 } rp_setup;

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/methods.h"
 #include "cli/flags.h"
 #include "cli/text.h"
 
@@ -98,9 +99,11 @@ static repel_status check_run_flags(const cli_args *args, repel_error *error) {
   if (cli_given(args, FLAG_THIN) && !cli_given(args, FLAG_CHAINS))
     return RP_FAIL(error, REPEL_INVALID,
                    "--thin needs --chains: without it, each sample has a chain of its own");
-  if (cli_given(args, FLAG_EPSILON) && args->command != CLI_SWEEP &&
-      args->run.steps != REPEL_STEPS_BOUND)
-    return RP_FAIL(error, REPEL_INVALID, "--epsilon needs --steps bound");
+  bool may_prove = args->run.steps == REPEL_STEPS_BOUND || rp_method_of(args->run.method)->proved ||
+                   (args->run.method == REPEL_METHOD_AUTO && args->run.steps == REPEL_STEPS_AUTO);
+  if (cli_given(args, FLAG_EPSILON) && args->command != CLI_SWEEP && !may_prove)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "--epsilon needs --steps bound, or the method auto or down-up");
   if (cli_given(args, FLAG_DEVICE) && args->run.backend == REPEL_BACKEND_CPU)
     return RP_FAIL(error, REPEL_INVALID, "--device picks a GPU, which --backend cpu does not use");
   if (args->command == CLI_SWEEP && !cli_given(args, FLAG_OUT))

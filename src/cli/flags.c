@@ -57,10 +57,10 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_HEADER] = {"header", "yes|no", MODEL, FILES, "whether the first row is names (default: inferred)"},
 
   [FLAG_SAMPLES] = {"samples", "N", DRAW, ANY, "sets to draw; any count may be written as 1e6"},
-  [FLAG_METHOD] = {"method", "NAME", DRAW, ANY, "auto (default), exact, mix, add-delete, exchange, informed"},
+  [FLAG_METHOD] = {"method", "NAME", DRAW, ANY, "auto (default), exact, down-up, informed, mix, add-delete, exchange"},
   [FLAG_STEPS] = {"steps", "T|auto|bound", DRAW, ANY, "steps before a chain's first draw, idle ones included"},
   [FLAG_MAX_STEPS] = {"max-steps", "T", RUN, ANY, "where to give up on convergence (default: scaled to the model)"},
-  [FLAG_EPSILON] = {"epsilon", "E", RUN, ANY, "the total variation that the bound guarantees (default 0.01)"},
+  [FLAG_EPSILON] = {"epsilon", "E", RUN, ANY, "the total variation that a bound guarantees (default 0.01)"},
   [FLAG_CHAINS] = {"chains", "C", RUN, ANY, "how many chains to run"},
   [FLAG_THIN] = {"thin", "T", DRAW, ANY, "with --chains: steps between draws (default: as --steps)"},
   [FLAG_START] = {"start", "I,J", DRAW, ANY, "every chain's first set (default: a random one each)"},

@@ -11,14 +11,33 @@
 
 static void print_steps(const cli_args *args, const repel_report *report) {
   char text[256] = "";
-  if (args->run.steps == REPEL_STEPS_AUTO && report->steps > 0)
+  if (report->guarantee == REPEL_GUARANTEE_DIAGNOSTICS)
     cli_append(text, sizeof text, " (auto: what pilot chains needed to converge)");
-  if (args->run.steps == REPEL_STEPS_BOUND)
+  else if (args->run.steps < 0 && report->guarantee != REPEL_GUARANTEE_EXACT)
     cli_append(text, sizeof text, " (bound: the most that a start needs for total variation %g)",
                args->run.epsilon);
   if (report->thin > 0)
     cli_append(text, sizeof text, ", then %" PRId64 " between draws", report->thin);
   cli_say("steps    %" PRId64 "%s", report->steps, text);
+}
+
+static void print_guarantee(const cli_args *args, const repel_report *report) {
+  const char *name = repel_guarantee_name(report->guarantee);
+  if (report->guarantee == REPEL_GUARANTEE_EXACT)
+    cli_say("guarantee %s", name);
+  else if (report->guarantee == REPEL_GUARANTEE_BOUND)
+    cli_say("guarantee %s: each set's law is within %.3g of the measure, in total variation", name,
+            report->epsilon);
+  else if (report->guarantee == REPEL_GUARANTEE_DIAGNOSTICS)
+    cli_say("guarantee %s: evidence, and no proof; --method down-up has one, and repel check tests "
+            "the samples",
+            name);
+  else if (args->run.steps >= 0)
+    cli_say("guarantee %s: you chose the steps", name);
+  else
+    cli_say("guarantee %s: rounding may have moved the law by over %g; try --method exact, less "
+            "uneven qualities, or a smaller size or bandwidth",
+            name, args->run.epsilon);
 }
 
 static void print_backend(const repel_report *report) {
@@ -36,11 +55,11 @@ void cli_report_print(const cli_args *args, const cli_model *model, const repel_
   cli_say("method   %s%s%s%s", repel_method_name(report->method), chosen ? " (auto: " : "",
           report->method_reason, chosen ? ")" : "");
   if (report->method != REPEL_METHOD_EXACT) print_steps(args, report);
+  print_guarantee(args, report);
   print_backend(report);
   if (args->ranks->size > 1) cli_say("ranks    %d", args->ranks->size);
   cli_say("seed     %" PRIu64, report->seed);
-  if (cli_given(args, FLAG_MAX_STEPS) &&
-      (args->run.steps != REPEL_STEPS_AUTO || report->method == REPEL_METHOD_EXACT))
+  if (cli_given(args, FLAG_MAX_STEPS) && report->guarantee != REPEL_GUARANTEE_DIAGNOSTICS)
     cli_say("note     --max-steps had no effect, as no pilot chains ran");
   char moves[128] = "";
   if (report->proposals > 0)
@@ -94,6 +113,8 @@ void cli_report_members(FILE *stream, const cli_model *model, const repel_report
   if (!report) return;
   put_text(stream, "method", repel_method_name(report->method));
   put_text(stream, "method_reason", report->method_reason);
+  put_text(stream, "guarantee", repel_guarantee_name(report->guarantee));
+  put_positive(stream, "epsilon", report->epsilon);
   put_text(stream, "backend", report->backend);
   put_text(stream, "backend_reason", report->backend_reason);
   put_text(stream, "precision", cli_precision_names[report->precision]);

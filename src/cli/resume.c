@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/methods.h"
 #include "cli/console.h"
 #include "cli/flags.h"
 
@@ -62,6 +63,8 @@ static void put_command(const cli_args *args, const repel_run_options *rest, boo
   text[FLAG_METHOD] = repel_method_name(rest->method);
   text[FLAG_BACKEND] = cli_backend_names[rest->backend];
   text[FLAG_MAX_STEPS] = NULL;
+  if (rest->steps != REPEL_STEPS_BOUND && !rp_method_of(rest->method)->proved)
+    text[FLAG_EPSILON] = NULL;
   if (rest->backend == REPEL_BACKEND_CPU) text[FLAG_DEVICE] = NULL;
   if (renamed) {
     name_rest(args->text[FLAG_OUT], out, sizeof out);
@@ -79,11 +82,15 @@ static void put_command(const cli_args *args, const repel_run_options *rest, boo
 
 /* The options, with each automatic choice replaced by what it became. */
 static repel_run_options as_run(repel_run_options options, const repel_report *report) {
+  int64_t given_steps = options.steps;
   options.method = report->method;
   options.backend = strcmp(report->backend, "cpu") == 0 ? REPEL_BACKEND_CPU : REPEL_BACKEND_CUDA;
   options.seed = report->seed;
   options.thin = report->thin;
   if (options.steps == REPEL_STEPS_AUTO) options.steps = report->steps;
+  /* Under a bound each start may have its own steps, and the report has only the most. */
+  if (rp_method_of(options.method)->proved && given_steps < 0 && options.chains == 0)
+    options.steps = given_steps;
   return options;
 }
 

@@ -133,10 +133,22 @@ static repel_status choose_view(rp_engine *engine, const rp_batch *batch, const 
   return REPEL_OK;
 }
 
+static rp_work down_up_work(const rp_engine *engine) {
+  if (engine->target.oracle) return rp_down_up_oracle;
+  return engine->single ? RP_PICK(rp_down_up_single, engine->isa)
+                        : RP_PICK(rp_down_up_double, engine->isa);
+}
+
 static repel_status advance(rp_engine *engine, rp_batch *batch, const rp_context *context) {
   const rp_target *target = &engine->target;
-  rp_walk_job job = {.batch = batch, .oracle = target->oracle, .oracle_data = target->oracle_data};
+  rp_walk_job job = {.batch = batch,
+                     .kernel = engine->kernel,
+                     .whole = target->kernel,
+                     .oracle = target->oracle,
+                     .oracle_data = target->oracle_data};
   if (batch->count == 0) return REPEL_OK;
+  if (batch->rule.method == REPEL_METHOD_DOWN_UP)
+    return rp_parallel(context, batch->count, down_up_work(engine), &job);
   if (target->oracle) {
     rp_context own = *context;
     if (target->oracle->one_thread) own.threads = 1;
@@ -154,7 +166,8 @@ const rp_backend *rp_cpu_backend(void) {
                                      .name = "cpu",
                                      .id = REPEL_BACKEND_CPU,
                                      .targets = RP_TARGET_KERNEL | RP_TARGET_ORACLE,
-                                     .methods = RP_PROPOSING_METHODS,
+                                     .methods =
+                                         RP_PROPOSING_METHODS | RP_METHOD_BIT(REPEL_METHOD_DOWN_UP),
                                      .describe = describe,
                                      .open = open_engine,
                                      .close = close_engine,

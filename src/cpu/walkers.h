@@ -26,6 +26,7 @@ static inline rp_kernel_view rp_view_of(const rp_kernel *kernel) {
 typedef struct rp_walk_job {
   rp_batch *batch;
   rp_kernel_view kernel;
+  const rp_kernel *whole; /* what that is a view of */
   const rp_oracle *oracle;
   const void *oracle_data;
 } rp_walk_job;
@@ -50,6 +51,9 @@ typedef struct rp_complement_job {
 RP_DECLARE_VARIANTS(repel_status, rp_walk_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_walk_single, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_walk_oracle, (void *job, rp_worker *worker));
+RP_DECLARE_VARIANTS(repel_status, rp_down_up_double, (void *job, rp_worker *worker));
+RP_DECLARE_VARIANTS(repel_status, rp_down_up_single, (void *job, rp_worker *worker));
+repel_status rp_down_up_oracle(void *job, rp_worker *worker);
 RP_DECLARE_VARIANTS(repel_status, rp_store_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_store_single, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_complement, (void *job, rp_worker *worker));

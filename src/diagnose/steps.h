@@ -24,5 +24,9 @@ repel_status rp_bound_steps(const rp_chains *chains, double epsilon, const rp_co
 repel_status rp_longest_bound(rp_chains *chains, double epsilon, const rp_context *context,
                               int64_t *steps);
 
+/* The same steps for the chains of a set-up that has a ladder, from the starts that they make. */
+repel_status rp_ladder_steps(const rp_setup *setup, double epsilon, int64_t *steps,
+                             repel_error *error);
+
 RP_END_C
 #endif

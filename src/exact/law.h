@@ -12,6 +12,7 @@ typedef struct rp_exact rp_exact;
 /* The exact law of a model at one size, or at any. It is the first member of a family's struct. */
 struct rp_exact {
   const struct rp_exact_methods *methods;
+  double distance; /* a bound on its total variation from the model's law; 0 if it is that law */
 };
 
 typedef struct rp_exact_methods {

@@ -23,6 +23,8 @@ void repel_measure_free(repel_measure *measure) {
   rp_once_map_clear(&cache->engines);
   rp_once_map_clear(&cache->probes);
   rp_once_map_clear(&cache->pilot_steps);
+  rp_once_clear(&cache->trial);
+  rp_once_clear(&cache->ladder);
   rp_once_clear(&cache->proposal);
   rp_once_clear(&cache->typical_size);
   rp_once_clear(&cache->exact);
@@ -170,10 +172,11 @@ repel_status rp_measure_backend(const repel_measure *measure, const rp_context *
   return REPEL_OK;
 }
 
-/* The first three fields are the request. */
+/* The first four fields are the request. */
 typedef struct engine_slot {
   const repel_measure *measure;
   const rp_backend *backend;
+  unsigned forms;
   repel_precision precision;
   rp_target target;
   rp_engine *engine;
@@ -183,7 +186,7 @@ static repel_status open_slot(const void *request, const rp_context *context, vo
   RP_AUTO engine_slot *slot = rp_copy(request, 1, sizeof *slot);
   if (!slot) return RP_OUT_OF_MEMORY(context->error, "the back end");
   rp_model *model = slot->measure->model;
-  RP_TRY(model->family->target(model, slot->backend->targets, context, &slot->target));
+  RP_TRY(model->family->target(model, slot->forms, context, &slot->target));
   if (slot->target.kernel && slot->precision == REPEL_PRECISION_SINGLE)
     RP_TRY(rp_check_single(slot->target.kernel, slot->measure->size, context));
   RP_TRY(slot->backend->open(&slot->target, slot->precision, context, &slot->engine));
@@ -198,12 +201,15 @@ static void close_slot(void *value) {
 }
 
 repel_status rp_measure_engine(const repel_measure *measure, const rp_backend *backend,
-                               repel_precision precision, const rp_context *context,
+                               unsigned forms, repel_precision precision, const rp_context *context,
                                rp_engine **engine, const rp_kernel **kernel) {
   static const rp_recipe recipe = {"the back end", open_slot, close_slot, NULL};
   int64_t device = backend->id == REPEL_BACKEND_CPU ? 0 : context->device;
-  int64_t key = device << 16 | backend->id << 8 | precision;
-  const engine_slot request = {.measure = measure, .backend = backend, .precision = precision};
+  if (measure->model->family->is_kernel)
+    forms = RP_TARGET_KERNEL; /* so that all methods share one */
+  int64_t key = device << 24 | forms << 16 | backend->id << 8 | precision;
+  const engine_slot request = {
+      .measure = measure, .backend = backend, .forms = forms, .precision = precision};
   const engine_slot *slot = NULL;
   RP_TRY(rp_once_map_get(&measure->cache->engines, key, &recipe, &request, context, &slot));
   *engine = slot->engine;

@@ -15,9 +15,10 @@ enum { RP_ITEM_EXCLUDED = -1, RP_ITEM_INCLUDED = -2 };
 typedef struct rp_measure_cache {
   rp_once exact, typical_size;
   rp_once proposal;        /* the informed chain's candidates */
+  rp_once ladder, trial;   /* the down-up chain's, and what its steps cost */
   rp_once_map pilot_steps; /* by method */
   rp_once_map probes;      /* by CUDA device */
-  rp_once_map engines;     /* by back end, device and precision */
+  rp_once_map engines;     /* by back end, device, forms and precision */
 } rp_measure_cache;
 
 struct repel_measure {
@@ -79,9 +80,10 @@ repel_status rp_measure_largest(const repel_measure *measure, int32_t wanted,
 repel_status rp_measure_backend(const repel_measure *measure, const rp_context *context,
                                 const rp_backend **backend, repel_error *why);
 
-/* The cached engine of that back end, on the context's device, and its target's kernel or NULL. */
+/* The cached engine of that back end, on the context's device, for a target in one of those forms,
+ * and its target's kernel or NULL. */
 repel_status rp_measure_engine(const repel_measure *measure, const rp_backend *backend,
-                               repel_precision precision, const rp_context *context,
+                               unsigned forms, repel_precision precision, const rp_context *context,
                                rp_engine **engine, const rp_kernel **kernel);
 
 RP_END_C

@@ -38,7 +38,9 @@ static inline double rp_exact_seconds(const rp_costs *costs, int64_t first, int6
 typedef enum rp_role { RP_ROLE_FREE, RP_ROLE_INCLUDED, RP_ROLE_EXCLUDED } rp_role;
 
 typedef struct rp_family {
-  bool spectral; /* its exact sampler projects, which an rp_spectral_backend can do */
+  bool spectral;  /* its exact sampler projects, which an rp_spectral_backend can do */
+  bool is_kernel; /* its target is always its own kernel, which takes no set-up */
+  bool arbitrary; /* it need not be strongly Rayleigh, so no bound is proved for it */
   void (*destroy)(rp_model *model); /* what the family allocated, but not the struct */
 
   /* The model of the free items, in their order, given n rp_role values of which at least one is

@@ -3,7 +3,6 @@
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/seed.h"
@@ -36,13 +35,7 @@ static repel_status stream(const repel_measure *measure, const repel_run_options
                            repel_sink sink, void *user, repel_report *report, repel_error *error) {
   repel_run_options options = *given;
   repel_status status = ranks_resolve(measure, &options, report, error);
-  const repel_report planned = *report;
-  if (status == REPEL_OK) {
-    status = draw(measure, &options, sink, user, report, error);
-    memcpy(report->method_reason, planned.method_reason, sizeof planned.method_reason);
-    memcpy(report->backend_reason, planned.backend_reason, sizeof planned.backend_reason);
-    report->setup_seconds += planned.setup_seconds;
-  }
+  if (status == REPEL_OK) status = draw(measure, &options, sink, user, report, error);
   abandoned = status != REPEL_OK;
   if (abandoned) cli_signals_hold();
   return status;

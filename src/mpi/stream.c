@@ -107,6 +107,9 @@ static void add_report(repel_report *total, const repel_report *part) {
   total->thin = RP_MAX(total->thin, part->thin);
   total->proposals += part->proposals;
   total->accepted += part->accepted;
+  if (total->guarantee != REPEL_GUARANTEE_BOUND || part->guarantee != REPEL_GUARANTEE_NONE) return;
+  total->guarantee = REPEL_GUARANTEE_NONE; /* rounding has voided it */
+  total->epsilon = 0;
 }
 
 /* Draws `samples` sets on this rank, from `chains` chains that start `first` into the run's. */
@@ -243,10 +246,10 @@ repel_status ranks_stream(const repel_measure *measure, const repel_run_options 
                                                     .ranks = ranks_count()};
   run.parcels = RP_NEW(parcel, run.ranks);
   if (!run.parcels) return RP_OUT_OF_MEMORY(error, "the ranks' results");
+  if (run.rank != 0) report->guarantee = REPEL_GUARANTEE_BOUND; /* until a part has none */
   double began = rp_now();
   RP_TRY(options->chains > 0 ? draw_own_chains(&run) : draw_blocks(&run));
   RP_TRY(gather_reports(&run));
-  report->setup_seconds = 0;
   report->sampling_seconds = rp_now() - began;
   return REPEL_OK;
 }

@@ -79,13 +79,17 @@ static repel_status prepare_exact(rp_plan *plan) {
   RP_TRY(rp_measure_backend(measure, context, &backend, &why));
   if (!measure->model->family->spectral || !backend->spectral) {
     if (context->backend == REPEL_BACKEND_CUDA)
-      return RP_FAIL(context->error, REPEL_UNSUPPORTED,
-                     "%s: use the back end cpu, or on CUDA a chain such as the method informed",
-                     why.message);
+      return RP_FAIL(
+          context->error, REPEL_UNSUPPORTED,
+          "%s: use the back end cpu, or on CUDA a chain such as the method down-up or informed",
+          why.message);
     backend = rp_cpu_backend();
   }
   settle_backend(plan, backend, why.message);
   RP_TRY(rp_measure_exact(measure, context, &plan->exact));
+  plan->report.epsilon = plan->exact->distance;
+  plan->report.guarantee =
+      plan->exact->distance > 0 ? REPEL_GUARANTEE_BOUND : REPEL_GUARANTEE_EXACT;
   plan->width = backend->exact_width > 0 ? backend->exact_width : context->threads;
   const rp_exact_methods *methods = plan->exact->methods;
   uint64_t end = (uint64_t)(plan->options.first_chain + plan->options.samples);
@@ -118,28 +122,68 @@ static repel_status prepare_chains(rp_plan *plan) {
   rp_setup *setup = &plan->setup;
   if (options->steps == REPEL_STEPS_BOUND && !rp_method_of(options->method)->bound)
     return RP_FAIL(plan->context.error, REPEL_UNSUPPORTED,
-                   "no mixing-time bound is proved for the %s chain: use the method mix or "
-                   "exchange, or automatic steps",
+                   "no mixing-time bound is proved for the %s chain: use the method down-up, mix "
+                   "or exchange, or automatic steps",
                    repel_method_name(options->method));
   repel_error why = {""};
   RP_TRY(rp_setup_make(setup, plan->measure, options->method, options->precision, &plan->context,
                        &why));
   settle_backend(plan, setup->backend, why.message);
-  if (setup->determinantal) plan->report.precision = options->precision;
+  if (setup->kernel) plan->report.precision = options->precision;
   plan->width = setup->backend->width(setup->engine, setup->rule.capacity, &plan->context);
+  return REPEL_OK;
+}
+
+/* The steps of a chain with a ladder. All have the same, as their starts have the same law. */
+static repel_status find_proved_steps(rp_plan *plan, int64_t *steps) {
+  const rp_context *context = &plan->context;
+  if (plan->start.count == 0)
+    return rp_ladder_steps(&plan->setup, plan->options.epsilon, steps, context->error);
+  RP_AUTO_CHAINS rp_chains chain = {0};
+  RP_TRY(rp_chains_create(&chain, &plan->setup, 0, 0, 1, context->error));
+  RP_TRY(
+      rp_chains_start_at(&chain, 0, plan->start.items, (int32_t)plan->start.offsets[1], context));
+  return rp_longest_bound(&chain, plan->options.epsilon, context, steps);
+}
+
+/* Steps that are given count as proved if they are just the bound, as after repel_resolve(). */
+static repel_status settle_guarantee(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  if (options->steps == REPEL_STEPS_AUTO && !rp_method_of(options->method)->proved) {
+    RP_TRY(choose_steps(plan));
+    plan->report.guarantee = REPEL_GUARANTEE_DIAGNOSTICS;
+    return REPEL_OK;
+  }
+  int64_t proved = REPEL_STEPS_BOUND;
+  if (plan->setup.rule.ladder) RP_TRY(find_proved_steps(plan, &proved));
+  if (options->steps < 0) options->steps = proved;
+  if (options->steps != proved || plan->measure->model->family->arbitrary) return REPEL_OK;
+  plan->report.guarantee = REPEL_GUARANTEE_BOUND;
+  plan->report.epsilon = options->epsilon;
+  return REPEL_OK;
+}
+
+/* With no thin, a chain's draws are as far apart as a chain of its own would need to the first. */
+static repel_status settle_thin(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  int64_t steps = options->steps;
+  if (steps == REPEL_STEPS_BOUND && !rp_method_of(options->method)->proved)
+    return RP_FAIL(plan->context.error, REPEL_INVALID,
+                   "the bound covers a chain's first draw only: give thin as well");
+  if (steps == REPEL_STEPS_BOUND) {
+    RP_AUTO_CHAINS rp_chains chain = {0};
+    RP_TRY(rp_chains_create(&chain, &plan->setup, 0, RP_PILOT_CHAINS, 1, plan->context.error));
+    RP_TRY(rp_longest_bound(&chain, options->epsilon, &plan->context, &steps));
+  }
+  options->thin = RP_MAX(steps, 1);
   return REPEL_OK;
 }
 
 static repel_status settle_steps(rp_plan *plan) {
   repel_run_options *options = &plan->options;
   const rp_context *context = &plan->context;
-  if (options->steps == REPEL_STEPS_AUTO) RP_TRY(choose_steps(plan));
-  if (options->chains > 0 && options->thin == 0) {
-    if (options->steps == REPEL_STEPS_BOUND)
-      return RP_FAIL(context->error, REPEL_INVALID,
-                     "the bound covers a chain's first draw only: give thin as well");
-    options->thin = RP_MAX(options->steps, 1);
-  }
+  RP_TRY(settle_guarantee(plan));
+  if (options->chains > 0 && options->thin == 0) RP_TRY(settle_thin(plan));
   if (options->chains > 0 && options->samples / options->chains > RP_MAX_STEPS / options->thin)
     return RP_FAIL(context->error, REPEL_INVALID, "each chain would take over %lld steps",
                    (long long)RP_MAX_STEPS);
@@ -148,24 +192,34 @@ static repel_status settle_steps(rp_plan *plan) {
   return REPEL_OK;
 }
 
-static repel_status prepare(rp_plan *plan) {
+static repel_status choose_and_prepare(rp_plan *plan, const char *no_exact) {
   repel_run_options *options = &plan->options;
   repel_report *report = &plan->report;
-  bool automatic = options->method == REPEL_METHOD_AUTO;
-  if (options->start) RP_TRY(admit_start(plan));
-  if (automatic)
-    RP_TRY(rp_choose_method(plan->measure, options, &plan->context, &options->method,
+  if (options->method == REPEL_METHOD_AUTO)
+    RP_TRY(rp_choose_method(plan->measure, options, no_exact, &plan->context, &options->method,
                             report->method_reason, sizeof report->method_reason));
   report->method = options->method;
-  if (rp_is_chain(options->method) && plan->measure->model->n > 0) return prepare_chains(plan);
-  repel_status status = prepare_exact(plan);
-  if (!automatic || status != REPEL_ILL_CONDITIONED) return status;
+  return rp_is_chain(options->method) && plan->measure->model->n > 0 ? prepare_chains(plan)
+                                                                     : prepare_exact(plan);
+}
+
+static repel_status prepare(rp_plan *plan) {
+  repel_run_options *options = &plan->options;
+  bool automatic = options->method == REPEL_METHOD_AUTO;
+  if (options->start) RP_TRY(admit_start(plan));
+  repel_status status = choose_and_prepare(plan, NULL);
+  if (!automatic || options->method != REPEL_METHOD_EXACT ||
+      (status != REPEL_ILL_CONDITIONED && status != REPEL_UNSUPPORTED))
+    return status;
   plan->exact = NULL;
   plan->context.backend = options->backend;
-  report->method = options->method = REPEL_METHOD_INFORMED;
-  snprintf(report->method_reason, sizeof report->method_reason,
-           "the eigenvalues that matter are lost in rounding, and a chain needs none");
-  return prepare_chains(plan);
+  plan->report.guarantee = REPEL_GUARANTEE_NONE;
+  plan->report.epsilon = 0;
+  options->method = REPEL_METHOD_AUTO;
+  return choose_and_prepare(plan,
+                            status == REPEL_UNSUPPORTED
+                                ? "the exact law is out of reach"
+                                : "the eigenvalues that exact sampling needs are lost in rounding");
 }
 
 repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,

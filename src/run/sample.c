@@ -12,7 +12,8 @@ typedef struct run {
   rp_plan plan;
   repel_sink sink; /* NULL: keep all sets */
   void *user;
-  rp_set_list sets; /* in the public numbering */
+  repel_report *report; /* the caller's, or NULL */
+  rp_set_list sets;     /* in the public numbering */
   rp_totals totals;
   int64_t batch; /* samples in the next one */
   double batch_began;
@@ -47,10 +48,21 @@ static repel_status judge_kappa(const run *self, int64_t count, repel_error *err
   return rp_totals_check_kappa(&self->totals, precision, error);
 }
 
+/* The proof is of exact arithmetic. A guarantee that rounding has put in doubt stays withdrawn. */
+static void judge_guarantee(run *self) {
+  repel_report *report = &self->plan.report;
+  if (!self->plan.setup.rule.ladder ||
+      rp_totals_are_sound(&self->totals, &self->plan.setup, report->steps, report->epsilon))
+    return;
+  report->guarantee = REPEL_GUARANTEE_NONE;
+  report->epsilon = 0;
+}
+
 /* Delivers the batch of `count` sets with `items` in all, and sizes the next one. */
 static repel_status end_batch(run *self, int64_t count, int64_t items, const rp_context *context) {
   rp_plan *plan = &self->plan;
   RP_TRY(judge_kappa(self, count, context->error));
+  judge_guarantee(self);
   double growth = fmin(BATCH_SECONDS / (rp_now() - self->batch_began + 1e-9), 8);
   int64_t fitting = BATCH_ITEMS / (items / count + 16);
   self->batch =
@@ -60,6 +72,7 @@ static repel_status end_batch(run *self, int64_t count, int64_t items, const rp_
   if (self->sink) {
     repel_sets view = rp_set_list_view(&self->sets);
     self->sets.count = 0;
+    rp_struct_export(self->report, &plan->report);
     if (self->sink(self->user, &view))
       return RP_FAIL(context->error, REPEL_CANCELLED, "cancelled during sampling");
   }
@@ -156,7 +169,9 @@ static repel_status draw_in_rounds(run *self) {
       RP_TRY(rp_chains_advance(&chains, &schedule, &context));
     else
       RP_TRY(launch(self, &chains, (int32_t)count, schedule, &context));
-    self->totals.proposals = self->totals.accepted = 0; /* the chains count from step 0 */
+    self->totals =
+        (rp_totals){.kappa_sum = self->totals.kappa_sum,
+                    .kappa_count = self->totals.kappa_count}; /* the rest count from step 0 */
     RP_TRY(deliver(self, &chains, samples, &context));
   }
   return REPEL_OK;
@@ -180,6 +195,7 @@ static repel_status execute(run *self, const repel_measure *measure,
                             const repel_run_options *options, repel_report *report,
                             repel_error *error) {
   RP_TRY(rp_struct_check(report, "report", error));
+  self->report = report;
   repel_status status = rp_plan_make(&self->plan, measure, options, error);
   if (status == REPEL_OK) status = draw(self);
   rp_struct_export(report, &self->plan.report);

@@ -93,8 +93,13 @@ static repel_status open_reference(sweep *s, const rp_context *context) {
                    "the exact law is out of reach, so there are no distances and no bound");
   repel_status status = rp_reference_open(&s->reference, s->measure, context, s->row);
   if (status != REPEL_OK) free(RP_TAKE(s->reference.marginals));
-  RP_TRY(status);
-  if (!rp_method_of(s->options.method)->bound) return REPEL_OK;
+  return status;
+}
+
+static repel_status find_bound(sweep *s, const rp_context *context) {
+  if (!rp_method_of(s->options.method)->bound ||
+      (!s->reference.marginals && !s->plan.setup.rule.ladder))
+    return REPEL_OK;
   int64_t bound = 0;
   RP_TRY(rp_longest_bound(&s->crowd, s->options.epsilon, context, &bound));
   s->row->steps_bound = (double)bound;
@@ -114,7 +119,15 @@ static repel_status choose_watched(sweep *s, const rp_context *context) {
 
 static repel_status find_auto_steps(sweep *s, const rp_context *context) {
   int64_t steps = 0;
-  RP_TRY(rp_pilot_steps(&s->plan.setup, s->options.max_steps, context, &steps));
+  const rp_setup *setup = &s->plan.setup;
+  if (!rp_method_of(s->options.method)->proved)
+    RP_TRY(rp_pilot_steps(setup, s->options.max_steps, context, &steps));
+  else if (setup->rule.ladder && s->plan.start.count == 0)
+    RP_TRY(rp_ladder_steps(setup, s->options.epsilon, &steps, context->error));
+  else if (isnan(s->row->steps_bound))
+    return REPEL_OK;
+  else
+    steps = (int64_t)s->row->steps_bound;
   s->row->steps_auto = (double)steps;
   return REPEL_OK;
 }
@@ -131,6 +144,7 @@ static repel_status prepare(sweep *s, const rp_context *context) {
   if (!s->tally.item_counts) return RP_OUT_OF_MEMORY(context->error, "item counts");
 
   RP_TRY(excuse(open_reference(s, context), row, context->error));
+  RP_TRY(excuse(find_bound(s, context), row, context->error));
   RP_TRY(choose_watched(s, context));
   if (n <= RP_MAX_ENUMERATED)
     RP_TRY(rp_evolution_open(&s->evolution, &s->crowd, s->options.epsilon, context));

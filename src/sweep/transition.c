@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "backend/down_up.h"
 #include "base/memory.h"
 #include "chain/proposal.h"
 
@@ -54,6 +55,33 @@ static void add_moves(const rp_rule *rule, const double *log_weights, unsigned f
   }
 }
 
+/* Adds to row[to] the probability of each up step from the set `rest`, times `chance`. */
+static void add_up_steps(const rp_rule *rule, const double *log_weights, unsigned rest,
+                         double chance, double *row) {
+  double weights[RP_MAX_ENUMERATED + 1], total = 0, largest = -INFINITY;
+  for (int32_t item = 0; item <= rule->n; item++) {
+    if (item == rule->n)
+      weights[item] = log_weights[rest] + log(rp_idle_weight(rule, __builtin_popcount(rest)));
+    else
+      weights[item] = rest >> item & 1 ? -INFINITY : log_weights[rest | 1u << item];
+    largest = fmax(largest, weights[item]);
+  }
+  for (int32_t item = 0; item <= rule->n; item++)
+    total += weights[item] = exp(weights[item] - largest);
+  for (int32_t item = 0; item <= rule->n; item++)
+    row[item < rule->n ? rest | 1u << item : rest] += chance * weights[item] / total;
+}
+
+static void add_down_up_steps(const rp_rule *rule, const double *log_weights, unsigned from,
+                              double *row) {
+  int32_t items[RP_MAX_ENUMERATED], size = items_of(from, items);
+  double slots = rule->fixed ? size : rule->n;
+  for (int32_t slot = 0; slot < size; slot++)
+    add_up_steps(rule, log_weights, from ^ 1u << items[slot], 1 / slots, row);
+  if (size < slots) add_up_steps(rule, log_weights, from, 1 - size / slots, row);
+  row[from] = 0;
+}
+
 static repel_status list_transitions(rp_evolution *evolution, const rp_chains *chains,
                                      const double *log_weights, repel_error *error) {
   rp_rule rule = chains->batch.rule;
@@ -63,7 +91,8 @@ static repel_status list_transitions(rp_evolution *evolution, const rp_chains *c
   for (int32_t from = 0; from < evolution->states; from++) {
     if (log_weights[from] == -INFINITY) continue;
     memset(row, 0, (size_t)evolution->states * sizeof *row);
-    add_moves(&rule, log_weights, (unsigned)from, row);
+    (rp_method_of(rule.method)->choices ? add_moves : add_down_up_steps)(&rule, log_weights,
+                                                                         (unsigned)from, row);
     for (int32_t to = 0; to < evolution->states; to++) {
       if (row[to] == 0) continue;
       if (!rp_reserve(&evolution->transitions, &evolution->capacity, evolution->count + 1,

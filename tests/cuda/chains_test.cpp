@@ -41,7 +41,7 @@ void record_chain(const rp_chains &chains, int32_t c, Trace &trace) {
   trace.whole.insert(trace.whole.end(), rp_chains_items(&chains, c),
                      rp_chains_items(&chains, c) + chain.size);
   // The back ends of other measures may differ by a constant in their log-weights.
-  const double origin = chains.setup.determinantal ? 0 : batch.chains[0].log_weight;
+  const double origin = chains.setup.kernel ? 0 : batch.chains[0].log_weight;
   moments.mean[RP_FEATURE_LOG_WEIGHT] -= origin;
   trace.real.insert(trace.real.end(), {chain.log_weight - origin, chain.kappa_sum, moments.count});
   trace.real.insert(trace.real.end(), moments.mean, moments.mean + RP_MAX_FEATURES);

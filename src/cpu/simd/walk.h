@@ -78,7 +78,8 @@ static void make_pending_steps(walker *self, const rp_rule *rule, rp_chain *chai
     break;
   case REPEL_METHOD_AUTO:
   case REPEL_METHOD_EXACT:
-    __builtin_trap(); /* the back end does not declare these */
+  case REPEL_METHOD_DOWN_UP:
+    __builtin_trap(); /* these never come to this loop */
   }
 }
 

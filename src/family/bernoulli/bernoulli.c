@@ -106,7 +106,6 @@ static void oracle_apply(void *state, int32_t leaving, int32_t entering) {
 
 static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
                            rp_target *result) {
-  (void)context;
   static const rp_oracle oracle = {.unordered = true,
                                    .create = oracle_create,
                                    .destroy = oracle_destroy,
@@ -114,6 +113,10 @@ static repel_status target(rp_model *model, unsigned forms, const rp_context *co
                                    .ratio = oracle_ratio,
                                    .apply = oracle_apply,
                                    .log_weight = set_log_weight};
+  if (!(forms & (RP_TARGET_ODDS | RP_TARGET_ORACLE)))
+    return RP_FAIL(context->error, REPEL_UNSUPPORTED,
+                   "independent items have no kernel, which this chain needs on CUDA: use the cpu "
+                   "back end, or the method informed");
   if (forms & RP_TARGET_ODDS)
     *result = (rp_target){.n = model->n, .odds = ((bernoulli *)model)->odds};
   else

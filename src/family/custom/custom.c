@@ -150,7 +150,8 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   return status;
 }
 
-static const rp_family CUSTOM = {.destroy = destroy,
+static const rp_family CUSTOM = {.arbitrary = true,
+                                 .destroy = destroy,
                                  .condition = condition,
                                  .log_weights = log_weights,
                                  .check_size = rp_custom_check_size,

@@ -291,6 +291,7 @@ static repel_status exact_law(rp_model *model, int32_t size, const rp_context *c
 }
 
 static const rp_family family = {.spectral = true,
+                                 .is_kernel = true,
                                  .check_chains = rp_check_hidden_rank,
                                  .destroy = destroy,
                                  .condition = condition,

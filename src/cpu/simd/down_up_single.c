@@ -1,0 +1,2 @@
+#define RP_SINGLE
+#include "cpu/simd/down_up.h"
