@@ -107,6 +107,16 @@ repel_status rp_basis_of_features(const rp_eigensolver *solver, int32_t n, int32
   return REPEL_OK;
 }
 
+/* That adds next to nothing to any law, and lets a law that depends on the eigenvalue see that it
+ * is noise. */
+void rp_basis_floor_values(rp_basis *basis) {
+  static const double FLOOR = 1e-3;
+  for (int32_t j = 0; j < basis->count; j++) {
+    basis->errors[j] = fmax(basis->errors[j], DBL_MIN);
+    basis->values[j] = fmax(basis->values[j], FLOOR * basis->errors[j]);
+  }
+}
+
 repel_status rp_basis_compose(const rp_basis *basis, const double *values, int32_t count,
                               const rp_context *context, double *matrix) {
   RP_BLAS_THREADS(rp_threads_for(basis->n, basis->n, context));

@@ -12,9 +12,17 @@ typedef struct rp_basis {
   double *values;  /* `count` of them, descending to within their errors */
   double *errors;  /* how far the arithmetic may have moved each */
   double *vectors; /* n x count: an item's coordinates are together */
+  double leftover; /* at least the trace of what a low-rank basis leaves out of the matrix */
   rp_once tables;  /* alias tables, for as many vectors as anyone has asked */
   int references;
 } rp_basis;
+
+/* The eigendecomposition of an ensemble's entries, given its pinned items. It leaves out
+ * log_scale, so it outlasts a rescaling. */
+typedef struct rp_spectrum {
+  rp_basis *basis;   /* its values are all positive */
+  double log_pinned; /* the log-determinant of the pinned items' entries */
+} rp_spectrum;
 
 /* All zeros, with one reference. It takes over `vectors`, even if it fails; NULL means new ones. */
 repel_status rp_basis_create(int32_t n, int32_t count, double *vectors, rp_basis **basis,
@@ -34,6 +42,9 @@ repel_status rp_basis_of_matrix(const rp_eigensolver *solver, int32_t n, double 
 repel_status rp_basis_of_features(const rp_eigensolver *solver, int32_t n, int32_t dim,
                                   const double *features, const rp_context *context,
                                   rp_basis **basis);
+
+/* Makes every value positive, at no more than a small part of its error. */
+void rp_basis_floor_values(rp_basis *basis);
 
 /* Writes the n x n matrix that has the first `count` vectors, with these non-negative values. */
 repel_status rp_basis_compose(const rp_basis *basis, const double *values, int32_t count,

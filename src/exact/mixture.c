@@ -52,7 +52,7 @@ repel_status rp_mixture_create(rp_basis *basis, const double *log_odds, int32_t 
                                const rp_context *context, rp_mixture **mixture) {
   RP_AUTO_MIXTURE rp_mixture *made = RP_NEW(rp_mixture, 1);
   if (!made) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
-  *made = (rp_mixture){.exact = {&methods},
+  *made = (rp_mixture){.exact = {.methods = &methods},
                        .basis = rp_basis_retain(basis),
                        .count = count,
                        .size = size,

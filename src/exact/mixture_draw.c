@@ -1,10 +1,16 @@
 /* Draws from a mixture. The host always selects the eigenvectors; either back end projects. */
+#include <stdatomic.h>
+
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "cpu/project.h"
 #include "exact/mixture.h"
 
+enum { SELECTIONS = 256 };               /* in one task */
 static const double TASK_SECONDS = 2e-4; /* far above the cost of waking a thread for it */
+/* Beyond this many entries, a vector gets its alias table only once a sample reaches it. Most of a
+ * decaying spectrum never is. */
+static const double EAGER_ENTRIES = 1e6;
 
 typedef struct device_copy {
   const rp_spectral_backend *backend;
@@ -26,20 +32,36 @@ static void close_copy(void *value) {
   free(copy);
 }
 
-/* Gets the projection and, under CUDA, its copy on the context's device. */
-static repel_status prepare(rp_mixture *mixture, const rp_context *context,
+static bool tables_can_wait(const rp_mixture *mixture, const rp_context *context) {
+  return context->backend != REPEL_BACKEND_CUDA &&
+         (double)mixture->basis->n * mixture->count > EAGER_ENTRIES;
+}
+
+/* Gets the projection of the first `reach` vectors and, under CUDA, where they must be all, its
+ * copy on the context's device. */
+static repel_status prepare(rp_mixture *mixture, int32_t reach, const rp_context *context,
                             rp_projection *projection, device_copy **copy) {
   static const rp_recipe recipe = {"the exact sampler", open_copy, close_copy, NULL};
-  RP_TRY(rp_basis_projection(mixture->basis, mixture->count, context, projection));
+  RP_TRY(rp_basis_projection(mixture->basis, reach, context, projection));
   if (context->backend != REPEL_BACKEND_CUDA || mixture->count == 0) return REPEL_OK;
   return rp_once_map_get(&mixture->devices, context->device, &recipe, projection, context, copy);
 }
 
+/* The fewest first vectors beyond which a sample selects no more than `beyond`, on average. */
+static int32_t likely_reach(const rp_mixture *mixture, double beyond) {
+  const double *selected = rp_conditional_marginals(mixture->selection);
+  int32_t reach = mixture->count;
+  for (double tail = 0; reach > 0 && (tail += selected[reach - 1]) <= beyond;) reach--;
+  return reach;
+}
+
 repel_status rp_mixture_prepare(rp_exact *exact, const rp_context *context, uint64_t end) {
-  (void)end;
+  rp_mixture *mixture = (rp_mixture *)exact;
   rp_projection projection;
   device_copy *copy = NULL;
-  return prepare((rp_mixture *)exact, context, &projection, &copy);
+  int32_t reach = mixture->count;
+  if (tables_can_wait(mixture, context)) reach = likely_reach(mixture, 1 / ((double)end + 1));
+  return prepare(mixture, reach, context, &projection, &copy);
 }
 
 typedef struct draw_job {
@@ -50,6 +72,7 @@ typedef struct draw_job {
   int64_t count, per_task;
   rp_set_list *lists; /* one for each task, or one for all if they run in order */
   bool in_order;
+  atomic_int reach; /* one more than the last vector that any sample selects */
 } draw_job;
 
 typedef struct scratch {
@@ -63,11 +86,37 @@ static void scratch_free(scratch *own) {
   free(own->workspace);
 }
 
+static int32_t select_vectors(const draw_job *job, uint64_t sample, int32_t *vectors) {
+  rp_random random = rp_random_at(job->seed, sample, RP_STREAM_EXACT);
+  return rp_conditional_draw(job->mixture->selection, &random, vectors);
+}
+
+static repel_status work_on_reach(void *shared, rp_worker *worker) {
+  draw_job *job = shared;
+  RP_AUTO int32_t *vectors = RP_NEW(int32_t, job->mixture->count);
+  if (!vectors) return RP_OUT_OF_MEMORY(worker->error, "the exact sampler");
+  for (int64_t task; (task = rp_worker_next(worker)) >= 0;)
+    for (int64_t i = task * SELECTIONS; i < RP_MIN((task + 1) * SELECTIONS, job->count); i++) {
+      int32_t size = select_vectors(job, job->first + (uint64_t)i, vectors);
+      int reach = size > 0 ? vectors[size - 1] + 1 : 0, known = job->reach;
+      while (reach > known && !atomic_compare_exchange_weak(&job->reach, &known, reach)) continue;
+    }
+  return REPEL_OK;
+}
+
+/* Selecting twice costs less than the spare tables would, until the samples are very many. */
+static repel_status find_reach(draw_job *job, const rp_context *context) {
+  const rp_mixture *mixture = job->mixture;
+  bool few = (double)job->first + (double)job->count < mixture->basis->n / 4.0;
+  job->reach = few && tables_can_wait(mixture, context) ? 0 : mixture->count;
+  if (job->reach == mixture->count) return REPEL_OK;
+  rp_context looking = rp_context_part(context, 0, 0);
+  return rp_parallel(&looking, (job->count - 1) / SELECTIONS + 1, work_on_reach, job);
+}
+
 static repel_status draw_one(const draw_job *job, uint64_t sample, scratch *own, rp_set_list *sets,
                              rp_worker *worker) {
-  const rp_mixture *mixture = job->mixture;
-  rp_random random = rp_random_at(job->seed, sample, RP_STREAM_EXACT);
-  int32_t size = rp_conditional_draw(mixture->selection, &random, own->items);
+  int32_t size = select_vectors(job, sample, own->items);
   if (job->project && size > own->room) {
     free(own->workspace);
     own->room = size;
@@ -141,7 +190,8 @@ repel_status rp_mixture_draw(rp_exact *exact, const rp_context *context, uint64_
   rp_mixture *mixture = (rp_mixture *)exact;
   device_copy *copy = NULL;
   draw_job job = {.mixture = mixture, .seed = seed, .first = first, .count = count};
-  RP_TRY(prepare(mixture, context, &job.projection, &copy));
+  RP_TRY(find_reach(&job, context));
+  RP_TRY(prepare(mixture, job.reach, context, &job.projection, &copy));
   if (!copy) job.project = RP_PICK(rp_project, rp_best_isa());
   int64_t before = sets->count;
   repel_status status =

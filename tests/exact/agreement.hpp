@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "family/dpp/share.h"
 #include "support/support.hpp"
 
 namespace agreement {
@@ -152,5 +153,31 @@ inline void expect_law(const std::function<Measure()> &build, int32_t n, const W
                 double(std::log(weight(set_of(likeliest)) / law[likeliest])), tolerance);
   }
 }
+
+inline repel_model_options with_quality(const std::vector<double> &quality) {
+  repel_model_options options = model_options();
+  options.quality = quality.data();
+  options.quality_count = int64_t(quality.size());
+  return options;
+}
+
+struct Exported {
+  void *block = nullptr;
+  int64_t bytes = 0;
+
+  explicit Exported(const Measure &measure) {
+    must([&](repel_error *e) {
+      const rp_context context = rp_context_plain(1, e);
+      return rp_share_export(measure.get(), &context, &block, &bytes);
+    });
+  }
+  Exported(const Exported &) = delete;
+  Exported &operator=(const Exported &) = delete;
+  ~Exported() { free(block); }
+  Outcome into(const Measure &measure, int64_t missing = 0) const {
+    return attempt(
+        [&](repel_error *e) { return rp_share_import(measure.get(), block, bytes - missing, e); });
+  }
+};
 
 } // namespace agreement

@@ -4,7 +4,6 @@
 
 #include "exact/agreement.hpp"
 #include "exact/mixture.h"
-#include "family/dpp/share.h"
 
 namespace {
 
@@ -23,13 +22,6 @@ Weight scaled_minors(const Matrix &kernel, const std::vector<double> &quality) {
     for (int32_t item : set) weight *= static_cast<long double>(quality[item]) * quality[item];
     return weight;
   };
-}
-
-repel_model_options with_quality(const std::vector<double> &quality) {
-  repel_model_options options = model_options();
-  options.quality = quality.data();
-  options.quality_count = int64_t(quality.size());
-  return options;
 }
 
 Matrix identity(int n, double scale) {
@@ -227,8 +219,8 @@ TEST(Spectral, ASteepStepIsNotNoise) {
   EXPECT_EQ(sample(measure, exact(1))[0].size(), 100U);
 }
 
-TEST(Spectral, ADecompositionThatCannotFitIsRefusedAtOnce) {
-  const Measure cloud = synthetic("clusters:n=300000,dim=2");
+TEST(Spectral, ADecompositionThatCannotFitIsRefused) {
+  const Measure cloud = synthetic("clusters:n=300000,dim=16");
   for (repel_backend backend : backends()) {
     EXPECT_TRUE(
         refused(attempt_sample(cloud, exact(1, backend)), REPEL_NO_MEMORY, "`informed` or `mix`"));
@@ -351,25 +343,6 @@ TEST(Spectral, SizesAndThreadsShareOneDecomposition) {
     EXPECT_EQ(drawn[which],
               sample(condition(synthetic("step:n=80,k=30,high=5"), 20 + 10 * which), exact(50)));
 }
-
-struct Exported {
-  void *block = nullptr;
-  int64_t bytes = 0;
-
-  explicit Exported(const Measure &measure) {
-    must([&](repel_error *e) {
-      const rp_context context = rp_context_plain(1, e);
-      return rp_share_export(measure.get(), &context, &block, &bytes);
-    });
-  }
-  Exported(const Exported &) = delete;
-  Exported &operator=(const Exported &) = delete;
-  ~Exported() { free(block); }
-  Outcome into(const Measure &measure, int64_t missing = 0) const {
-    return attempt(
-        [&](repel_error *e) { return rp_share_import(measure.get(), block, bytes - missing, e); });
-  }
-};
 
 // Importing into another kernel of the same shape shows that the block is what gets used.
 TEST(Share, AnImportedDecompositionGivesTheSameSets) {

@@ -6,6 +6,7 @@
 #include "base/lapack.h"
 #include "base/memory.h"
 #include "base/parallel.h"
+#include "family/dpp/low_rank_route.h"
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
 #include "linalg/leverage.h"
@@ -21,6 +22,7 @@ static void destroy(rp_model *model) {
   free(self->origin);
   rp_pivots_free(self->pivots);
   rp_once_clear(&self->findings);
+  rp_once_clear(&self->low_rank);
   for (int i = 0; i < RP_ACCURACIES; i++) rp_once_clear(&self->spectra[i]);
 }
 
@@ -299,6 +301,7 @@ static const rp_family family = {.spectral = true,
                                  .largest = largest,
                                  .typical_size = estimate_size,
                                  .costs = costs,
+                                 .exact_costs = rp_low_rank_costs,
                                  .target = target,
                                  .start = start,
                                  .fill_floor = fill_floor,

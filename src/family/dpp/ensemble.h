@@ -20,6 +20,7 @@ typedef struct rp_ensemble {
   rp_once findings;         /* of the search for the rank */
   struct rp_pivots *pivots; /* that search's workspace, or NULL while a thread has it */
   rp_once spectra[RP_ACCURACIES]; /* see family/dpp/spectrum.h */
+  rp_once low_rank;               /* see rp_low_rank_settle() */
   /* A model that has a better form than the kernel (a matroid) conditions and weighs by that. */
   void *origin; /* released with free() */
   repel_status (*condition)(rp_model *model, const uint8_t *roles, const rp_context *context,

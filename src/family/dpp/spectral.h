@@ -14,7 +14,8 @@ repel_status rp_spectral_exact(rp_model *model, int32_t size, const rp_context *
 rp_costs rp_spectral_costs(const rp_ensemble *ensemble, int32_t typical_size);
 
 /* The log_scale at which the expected size is `mean_size`. REPEL_INVALID if that is not below the
- * rank. */
+ * rank. The law at a free size then uses the same decomposition. No other thread may be using the
+ * ensemble. */
 repel_status rp_spectral_scale_for(rp_ensemble *ensemble, double mean_size,
                                    const rp_context *context, double *log_scale);
 

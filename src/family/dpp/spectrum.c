@@ -5,10 +5,6 @@
 #include "base/memory.h"
 #include "exact/graded.h"
 
-/* An eigenvalue that comes out below this part of its error is raised to it. That adds next to
- * nothing to any law, and lets a law that depends on the eigenvalue see that it is noise. */
-static const double FLOOR = 1e-3;
-
 void rp_spectrum_shape(const rp_kernel *kernel, int32_t *order, int32_t *rows) {
   bool dual = rp_schur_is_dual(kernel);
   *order = dual ? kernel->dim - kernel->pinned : kernel->n;
@@ -27,10 +23,7 @@ static repel_status decompose_usual(const rp_eigensolver *solver, rp_schur *schu
 }
 
 static void tidy(const rp_kernel *kernel, rp_basis *basis) {
-  for (int32_t j = 0; j < basis->count; j++) {
-    basis->errors[j] = fmax(basis->errors[j], DBL_MIN);
-    basis->values[j] = fmax(basis->values[j], FLOOR * basis->errors[j]);
-  }
+  rp_basis_floor_values(basis);
   for (int32_t i = 0; i < basis->n; i++) /* an item of weight 0 has probability exactly 0 */
     if (kernel->diagonal[i] == 0)
       memset(rp_basis_row(basis, i), 0, (size_t)basis->count * sizeof(double));

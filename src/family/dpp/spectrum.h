@@ -7,13 +7,6 @@
 
 RP_BEGIN_C
 
-/* The eigendecomposition of an ensemble's entries, given its pinned items. It leaves out
- * log_scale, so it outlasts a rescaling. */
-typedef struct rp_spectrum {
-  rp_basis *basis;   /* its values are all positive */
-  double log_pinned; /* the log-determinant of the pinned items' entries */
-} rp_spectrum;
-
 /* The shape of the usual decomposition, as rp_eigensolver.check_room takes it. */
 void rp_spectrum_shape(const rp_kernel *kernel, int32_t *order, int32_t *rows);
 
