@@ -175,6 +175,16 @@ TEST(Allocation, SlowMarginalKernelWithoutADecomposition) {
   }
 }
 
+TEST(Allocation, SlowLowRankFactor) {
+  const Matrix line = gaussian(2100, 1, 1);
+  repel_model_options options = model_options();
+  options.bandwidth = 2;
+  options.threads = 1;
+  fail_each(
+      [&](auto m, auto e) { return repel_measure_points(2100, 1, line.data(), &options, m, e); }, 3,
+      sampling(on_one_thread(REPEL_METHOD_EXACT, 2, 0)));
+}
+
 TEST(Allocation, AutomaticAndBoundedSteps) {
   for (int64_t steps : {REPEL_STEPS_AUTO, REPEL_STEPS_BOUND})
     fail_each(families()[0].second, 3, sampling(on_one_thread(REPEL_METHOD_EXCHANGE, 1, steps)));
