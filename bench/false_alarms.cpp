@@ -1,4 +1,5 @@
-// How often repel_check() rejects correct samples: false_alarms [SEEDS [AILERONS200.CSV]]
+// How often repel_check() rejects correct samples: false_alarms [SEEDS [AILERONS200.CSV [WORDS]]]
+// With WORDS, it runs only the cases whose names hold them.
 //
 // For each case it prints the verdicts over many seeds, and how often the smallest p-value, as a
 // multiple of its threshold, was below 10 and below 100. For independent samples those chances
@@ -7,8 +8,10 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <vector>
 
+#include "check/check.h"
 #include "io/read.h"
 #include "repel/repel.h"
 
@@ -68,14 +71,22 @@ struct Case {
   const char *name;
   repel_measure *measure;
   int64_t samples;
-  int64_t chains = 0, thin = 0; // of `exchange`; the samples are exact if there are none
+  int64_t chains = 0, thin = 0; // of `exchange`; the samples are independent if there are none
   bool disclosed = true;        // whether the check is told of the chains
+  repel_method reference = REPEL_METHOD_AUTO;
+  repel_method method = REPEL_METHOD_EXACT; // of independent samples
+  int rarity = 1;                           // a slow case takes this part of the seeds
 };
+
+Case independent(const char *name, repel_measure *measure, int64_t samples, repel_method method,
+                 repel_method reference, int rarity = 1) {
+  return {name, measure, samples, 0, 0, true, reference, method, rarity};
+}
 
 repel_check_result check_once(const Case &one, uint64_t seed) {
   repel_run_options options;
   repel_run_options_init(&options, sizeof options);
-  options.method = one.chains ? REPEL_METHOD_EXCHANGE : REPEL_METHOD_EXACT;
+  options.method = one.chains ? REPEL_METHOD_EXCHANGE : one.method;
   if (one.chains) options.steps = 2000;
   options.samples = one.samples;
   options.chains = one.chains;
@@ -88,7 +99,7 @@ repel_check_result check_once(const Case &one, uint64_t seed) {
   if (!one.disclosed) options.chains = 0;
   repel_check_result result{};
   result.struct_size = sizeof result;
-  must(repel_check(one.measure, &options, &sets, &result, nullptr, &error));
+  must(rp_check_against(one.reference, one.measure, &options, &sets, &result, nullptr, &error));
   repel_sets_free(&sets);
   return result;
 }
@@ -121,7 +132,7 @@ int study(const Case &one, uint64_t first_seed, int seeds) {
 int main(int count, char **words) {
   int seeds = count > 1 ? std::atoi(words[1]) : 2000;
   if (seeds <= 0) {
-    std::fprintf(stderr, "usage: false_alarms [SEEDS [AILERONS200.CSV]]\n");
+    std::fprintf(stderr, "usage: false_alarms [SEEDS [AILERONS200.CSV [WORDS]]]\n");
     return 2;
   }
   repel_measure *five = synthetic("clusters:n=30,dim=8", 5);
@@ -134,13 +145,30 @@ int main(int count, char **words) {
                           {"8 correlated chains, declared", five, 2048, 8, 50},
                           {"8 correlated chains, undeclared", five, 2048, 8, 50, false},
                           {"8 nearly mixed chains, undeclared", five, 1024, 8, 100, false}};
-  if (count > 2) cases.push_back({"W1", ailerons(words[2]), REPEL_CHECK_SAMPLES});
+  const repel_method exact = REPEL_METHOD_EXACT, down_up = REPEL_METHOD_DOWN_UP;
+  repel_measure *ten = synthetic("clusters:n=10,dim=2");
+  cases.insert(cases.end(),
+               {independent("bound: 5 of 30 points", five, 2048, down_up, exact, 4),
+                independent("bound: DPP on 10 items", ten, 2048, down_up, exact, 4),
+                independent("pairs: 5 of 30 points", five, 5, exact, down_up),
+                independent("pairs: 5 of 30 points", five, 256, exact, down_up),
+                independent("pairs: DPP on 10 items", ten, 256, exact, down_up),
+                independent("pairs, informed: 300 Bernoulli", rare_items(300), 256, exact,
+                            REPEL_METHOD_INFORMED, 4),
+                independent("pairs, bound: 5 of 30 points", five, 2048, down_up, down_up, 4),
+                independent("pairs, bound: 10 of 300,000",
+                            synthetic("clusters:n=300000,dim=16", 10), 512, down_up, down_up, 20),
+                {"pairs, 8 declared chains", five, 1024, 8, 50, true, down_up, exact, 4}});
+  if (count > 2)
+    cases.push_back(
+        independent("W1", ailerons(words[2]), REPEL_CHECK_SAMPLES, exact, REPEL_METHOD_AUTO, 4));
 
   std::printf("%-34s %7s %6s %6s %6s %12s %9s %9s\n", "case", "samples", "used", "pass", "fail",
               "inconclusive", "under 10", "under 100");
   int failures = 0, checks = 0;
   for (const Case &one : cases) {
-    int share = one.samples < REPEL_CHECK_SAMPLES ? seeds : (seeds + 3) / 4; // W1 is slow
+    if (count > 3 && !std::strstr(one.name, words[3])) continue;
+    int share = (seeds + one.rarity - 1) / one.rarity;
     failures += study(one, checks, share);
     checks += share;
   }

@@ -346,6 +346,19 @@ REPEL_API repel_status repel_log_probabilities(const repel_measure *measure,
                                                const repel_sets *sets, double *log_probabilities,
                                                repel_error *error);
 
+/* ---- Estimated marginals ------------------------------------------------------------------- */
+
+#define REPEL_ESTIMATE_SAMPLES 64 /* enough for errors of about 5% */
+
+/* Estimates P(i is in S) for each item, at any number of items, from the sets that repel_sample()
+ * draws with `options` (REPEL_ESTIMATE_SAMPLES of them if `options` is NULL). Each set costs
+ * O(items x size x (size + dim)). `chains` must be 0. The standard errors are NaN after only one
+ * sample. They and `report` may be NULL. */
+REPEL_API repel_status repel_estimate_marginals(const repel_measure *measure,
+                                                const repel_run_options *options, double *marginals,
+                                                double *standard_errors, repel_report *report,
+                                                repel_error *error);
+
 /* ---- Checking samples ---------------------------------------------------------------------- */
 
 #define REPEL_CHECK_SAMPLES 4096 /* a good number to check */
@@ -361,7 +374,7 @@ REPEL_API const char *repel_verdict_name(repel_verdict verdict);
 
 typedef struct repel_check_test {
   char name[32];    /* "support", "independence", "distribution", "marginals", "pooled-marginals",
-                       "pairs", "size" or "log-weight" */
+                       "pairs", "composition", "size" or "log-weight" */
   double effect;    /* how far the samples are from the law, in the unit that `detail` gives */
   double p_value;   /* allows for all the items, pairs or lags that the test looks at */
   double threshold; /* the test rejects if p_value is at or below it */
@@ -377,6 +390,9 @@ typedef struct repel_check_result {
   uint64_t seed;    /* repeats this check */
   char reason[400]; /* the verdict's grounds, and what to do */
   repel_check_test tests[16];
+  char reference[32];      /* "exact", or the chain that made exchangeable pairs ("down-up" or
+                              "informed"); "" if an impossible set left no need of one */
+  int64_t reference_steps; /* from each sample to its partner; 0 if there are none */
 } repel_check_result;
 
 /* Judges `sets` or, if that is NULL, the sets that repel_sample() draws with `options`
@@ -384,9 +400,9 @@ typedef struct repel_check_result {
  * `seed`, `chains` if the sets take turns from that many chains, and those from `backend` on.
  * `report` describes the run, if there is one, and may be NULL.
  *
- * The status is REPEL_OK whatever the verdict. It is REPEL_UNSUPPORTED for a measure with no exact
- * answer to compare with. Costs the decomposition and as many exact samples again, all in memory.
- */
+ * The status is REPEL_OK whatever the verdict. Where the exact law is affordable, a check costs the
+ * decomposition and as many exact samples again. Elsewhere it costs a short chain from each sample.
+ * All the sets are held in memory. */
 REPEL_API repel_status repel_check(const repel_measure *measure, const repel_run_options *options,
                                    const repel_sets *sets, repel_check_result *result,
                                    repel_report *report, repel_error *error);

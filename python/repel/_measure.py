@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._inputs import Floats, Ids, as_items, as_set, count, doubles, int32s, pack_sets
 from ._native import call, ffi, lib, new_result, text
 from ._options import WORK_OPTIONS, Run, RunOptions, WorkOptions, refuse_unknown
-from ._results import CheckResult, CheckTest, Diagnosis, Report, from_struct
+from ._results import CheckResult, CheckTest, Diagnosis, Estimate, Report, from_struct
 from ._samples import Samples, view_sets
 from ._stream import StreamRun, stream_batches
 
@@ -145,6 +145,19 @@ class Measure:
         """The exact probability that each item is in the set."""
         return self._compute(lib.repel_marginals, self._info.items, options)
 
+    def estimate_marginals(
+        self, samples: float = lib.REPEL_ESTIMATE_SAMPLES, **options: Unpack[RunOptions]
+    ) -> Estimate:
+        """Estimates of the marginals and their standard errors, at any number of items, from the
+        sets that sample() draws with these options."""
+        run, report = Run(options), new_result("repel_report")
+        run.options.samples = count("samples", samples)
+        marginals, errors = np.empty(self.items), np.empty(self.items)
+        run.call(
+            lib.repel_estimate_marginals, self._handle, doubles(marginals), doubles(errors), report
+        )
+        return Estimate(marginals, errors, from_struct(Report, report))
+
     def pair_marginals(self, pairs: ArrayLike, **options: Unpack[WorkOptions]) -> Floats:
         """The exact probability that both items are in the set, for each row of `pairs`."""
         rows = as_items("pairs", pairs)
@@ -189,8 +202,9 @@ class Measure:
         samples: float | None = None,
         **options: Unpack[RunOptions],
     ) -> CheckResult:
-        """Tests `sets`, from any sampler, against the exact law. Without them, it tests the
-        `samples` (default 4,096) sets that sample() draws with these options."""
+        """Tests `sets`, from any sampler, against the exact law or, where that costs too much, by
+        exchangeable pairs. Without them, it tests the `samples` (default 4,096) sets that sample()
+        draws with these options."""
         run, result = Run(options), new_result("repel_check_result")
         report = new_result("repel_report")
         if sets is None:

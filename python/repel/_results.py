@@ -1,8 +1,13 @@
 """The library's result structs, as dataclasses with the same fields."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._inputs import Floats
 from ._native import DeviceError, call, enum_values, ffi, lib, new_result, text
 
 T = TypeVar("T")
@@ -50,6 +55,22 @@ class Report:
     epsilon: float = 0.0  # the total variation that "bound" allows
 
 
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The outcome of Measure.estimate_marginals(). It unpacks as `marginals, standard_errors`,
+    and NumPy takes it for the marginals."""
+
+    marginals: Floats
+    standard_errors: Floats
+    report: Report
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.marginals, self.standard_errors))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return (np.array if copy else np.asarray)(self.marginals, dtype=dtype)
+
+
 @dataclass(frozen=True)
 class CheckTest:
     """One test of a check. It rejects if `p_value` is at or below `threshold`."""
@@ -63,7 +84,11 @@ class CheckTest:
 
 @dataclass(frozen=True)
 class CheckResult:
-    """The outcome of Measure.check(). It is true only if the verdict is "pass"."""
+    """The outcome of Measure.check(). It is true only if the verdict is "pass".
+
+    `reference` is "exact", or the chain that ran `reference_steps` from each sample to make
+    exchangeable pairs. It is "" if an impossible set left no need of one.
+    """
 
     verdict: Literal["pass", "fail", "inconclusive"]
     reason: str
@@ -72,6 +97,8 @@ class CheckResult:
     used: int
     seed: int
     report: Report | None
+    reference: str = ""
+    reference_steps: int = 0
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"

@@ -81,3 +81,23 @@ def test_sweep(tmp_path, data):
     curves = pd.DataFrame(rows[0].curves)
     assert curves["total_variation"].iloc[-1] < 0.05 < curves["total_variation"].iloc[0]
     assert (tmp_path / "sweep" / "report.html").exists()
+
+
+def test_estimated_marginals_unpack_and_pass_for_an_array(measure):
+    found = measure.estimate_marginals(seed=1)
+    marginals, errors = found
+    assert found.report.samples == 64
+    assert np.array_equal(found, marginals)
+    assert np.all(np.abs(marginals - measure.marginals()) < 4.5 * errors)
+    more = measure.estimate_marginals(samples=1024, seed=1)
+    assert more.standard_errors.mean() == pytest.approx(errors.mean() / 4, rel=0.2)
+    with pytest.raises(ValueError, match="at least 1"):
+        measure.estimate_marginals(samples=0)
+
+
+def test_a_check_names_its_reference(measure):
+    assert measure.check(samples=200, seed=1).reference == "exact"
+    large = repel.synthetic("clusters:n=100000,dim=32", size=5)
+    result = large.check(samples=200, seed=1)
+    assert (result.verdict, result.reference, result.reference_steps) == ("pass", "down-up", 20)
+    assert "exchangeable pairs" in str(result)

@@ -1,4 +1,6 @@
 /* Which tests a check runs, on which samples, and its verdict. */
+#include "check/check.h"
+
 #include <string.h>
 
 #include "base/seed.h"
@@ -113,28 +115,53 @@ static bool size_varies(const rp_trial *trial) {
   return sizes > 1;
 }
 
-static repel_status test_fit(rp_trial *trial, repel_check_result *result) {
-  bool summaries = trial->marginals && !rp_distribution_suffices(trial);
-  const struct {
-    const char *name;
-    rp_test run;
-    bool applies;
-  } tests[] = {{"distribution", rp_test_distribution, trial->support.sets.count > 0},
-               {"marginals", rp_test_marginals, summaries},
-               {"pooled-marginals", rp_test_pooled_marginals, summaries},
-               {"pairs", rp_test_pairs, summaries && trial->open_count > 1},
-               {"size", rp_test_size, summaries && size_varies(trial)},
-               {"log-weight", rp_test_log_weight, summaries}};
+typedef struct fit_test {
+  const char *name;
+  rp_test run;
+  bool applies;
+} fit_test;
+
+static repel_status run_tests(rp_trial *trial, const fit_test *tests, size_t listed,
+                              repel_check_result *result) {
   int count = 0;
-  for (size_t i = 0; i < RP_COUNT(tests); i++) count += tests[i].applies;
-  if (summaries) RP_TRY(draw_reference(trial));
-  for (size_t i = 0; i < RP_COUNT(tests); i++)
+  for (size_t i = 0; i < listed; i++) count += tests[i].applies;
+  for (size_t i = 0; i < listed; i++)
     if (tests[i].applies)
       RP_TRY(tests[i].run(trial, add_row(result, tests[i].name, FIT_LEVEL / count)));
   return REPEL_OK;
 }
 
-static void give_verdict(repel_check_result *result, bool from_chains) {
+static repel_status test_against_law(rp_trial *trial, repel_check_result *result) {
+  bool summaries = trial->marginals && !rp_distribution_suffices(trial);
+  const fit_test tests[] = {{"distribution", rp_test_distribution, trial->support.sets.count > 0},
+                            {"marginals", rp_test_marginals, summaries},
+                            {"pooled-marginals", rp_test_pooled_marginals, summaries},
+                            {"pairs", rp_test_pairs, summaries && trial->open_count > 1},
+                            {"size", rp_test_size, summaries && size_varies(trial)},
+                            {"log-weight", rp_test_log_weight, summaries}};
+  if (summaries) RP_TRY(draw_reference(trial));
+  return run_tests(trial, tests, RP_COUNT(tests), result);
+}
+
+static repel_status test_against_partners(rp_trial *trial, repel_check_result *result) {
+  const fit_test tests[] = {{"marginals", rp_test_paired_marginals, true},
+                            {"pooled-marginals", rp_test_paired_pooled_marginals, true},
+                            {"pairs", rp_test_paired_pairs, trial->open_count > 1},
+                            {"composition", rp_test_composition, true},
+                            {"size", rp_test_paired_size, trial->measure->size == REPEL_ANY_SIZE},
+                            {"log-weight", rp_test_paired_log_weight, true}};
+  RP_TRY(rp_draw_partners(trial));
+  return run_tests(trial, tests, RP_COUNT(tests), result);
+}
+
+/* Down-up mixes provably, so a sample that it leaves alone is a likely set. Another chain may just
+ * be stuck, and then its pairs show nothing. */
+static bool is_stuck(const rp_trial *trial) {
+  return rp_is_paired(trial) && trial->against != REPEL_METHOD_DOWN_UP &&
+         2 * rp_count_moved(trial) < trial->judged.sets.count;
+}
+
+static void give_verdict(const rp_trial *trial, repel_check_result *result, bool from_chains) {
   long long used = result->used, samples = result->samples;
   int failures = 0;
   for (int32_t i = 0; i < result->test_count; i++)
@@ -143,13 +170,23 @@ static void give_verdict(repel_check_result *result, bool from_chains) {
               failures++ ? ", " : "the samples differ from the law in: ", result->tests[i].name);
   if (failures > 0) {
     result->verdict = REPEL_VERDICT_FAIL;
+  } else if (used >= MIN_SAMPLES && is_stuck(trial)) {
+    EXPLAIN(result,
+            "there is no affordable exact law, and the %s chain left most samples where they were, "
+            "which shows nothing: check the same sampler on fewer items",
+            result->reference);
+    return;
   } else if (used >= MIN_SAMPLES) {
     result->verdict = REPEL_VERDICT_PASS;
-    EXPLAIN(result, "no test tells these %lld samples from exact ones", used);
+    EXPLAIN(result, "no test tells these %lld samples from %s", used,
+            rp_is_paired(trial) ? "their partners" : "exact ones");
   } else {
     EXPLAIN(result, "too few samples to tell: a pass takes %d independent ones, and %lld %s here",
             MIN_SAMPLES, used, used == 1 ? "is" : "are");
   }
+  if (rp_is_paired(trial) && result->verdict != REPEL_VERDICT_INCONCLUSIVE)
+    EXPLAIN(result, " (by exchangeable pairs, %lld steps of %s apart)", (long long)trial->steps,
+            result->reference);
   if (used < samples)
     EXPLAIN(result, "; %lld of the %lld were used, as %s", used, samples,
             from_chains ? "draws from one chain are correlated" : "they are serially correlated");
@@ -159,6 +196,9 @@ static void give_verdict(repel_check_result *result, bool from_chains) {
 
 static repel_status judge(rp_trial *trial, repel_check_result *result) {
   int64_t chains = trial->options.chains;
+  (void)snprintf(result->reference, sizeof result->reference, "%s",
+                 repel_method_name(trial->against));
+  result->reference_steps = trial->steps;
   bool from_chains = chains > 0 && chains < result->samples;
   if (result->samples > 1) {
     repel_check_test *row = add_row(result, "independence", INDEPENDENCE_LEVEL);
@@ -172,15 +212,16 @@ static repel_status judge(rp_trial *trial, repel_check_result *result) {
     }
   }
   result->used = trial->judged.sets.count;
-  if (result->used > 0) RP_TRY(test_fit(trial, result));
-  give_verdict(result, from_chains);
+  if (result->used > 0)
+    RP_TRY((rp_is_paired(trial) ? test_against_partners : test_against_law)(trial, result));
+  give_verdict(trial, result, from_chains);
   return REPEL_OK;
 }
 
-/* The law comes before a run, which is wasted without it, but after a look at given sets. */
+/* The reference comes before a run, which is wasted without it, but after a look at given sets. */
 static repel_status gather(rp_trial *trial, const repel_sets *sets, repel_report *report) {
   if (sets) return rp_weighed_sets_copy(trial, sets, &trial->judged);
-  RP_TRY(rp_trial_learn(trial));
+  RP_TRY(rp_trial_learn(trial, trial->options.samples));
   repel_report drawn = {.struct_size = sizeof drawn};
   repel_status status = rp_weighed_sets_sample(trial, &trial->options, &trial->judged, &drawn);
   rp_struct_export(report, &drawn);
@@ -207,9 +248,10 @@ static repel_status open_trial(const repel_measure *measure, const repel_run_opt
   return REPEL_OK;
 }
 
-repel_status repel_check(const repel_measure *measure, const repel_run_options *options,
-                         const repel_sets *sets, repel_check_result *result, repel_report *report,
-                         repel_error *error) {
+repel_status rp_check_against(repel_method reference, const repel_measure *measure,
+                              const repel_run_options *options, const repel_sets *sets,
+                              repel_check_result *result, repel_report *report,
+                              repel_error *error) {
   if (!measure || !result)
     return RP_FAIL(error, REPEL_INVALID, "repel_check() needs a measure and a result to fill");
   repel_check_result full = {.struct_size = sizeof full};
@@ -217,15 +259,21 @@ repel_status repel_check(const repel_measure *measure, const repel_run_options *
   RP_TRY(rp_struct_check(report, "report", error));
   rp_struct_export(result, &full); /* an error must not leave an earlier pass there */
 
-  __attribute__((cleanup(rp_trial_free))) rp_trial trial = {0};
+  __attribute__((cleanup(rp_trial_free))) rp_trial trial = {.against = reference};
   RP_TRY(open_trial(measure, options, &trial, error));
   RP_TRY(gather(&trial, sets, report));
   full.seed = trial.options.seed;
   full.used = full.samples = trial.judged.sets.count;
   if (test_support(&trial.judged, &full)) {
-    if (sets) RP_TRY(rp_trial_learn(&trial));
+    if (sets) RP_TRY(rp_trial_learn(&trial, full.samples));
     RP_TRY(judge(&trial, &full));
   }
   rp_struct_export(result, &full);
   return REPEL_OK;
+}
+
+repel_status repel_check(const repel_measure *measure, const repel_run_options *options,
+                         const repel_sets *sets, repel_check_result *result, repel_report *report,
+                         repel_error *error) {
+  return rp_check_against(REPEL_METHOD_AUTO, measure, options, sets, result, report, error);
 }

@@ -32,8 +32,10 @@ typedef struct likeness {
 
 static int32_t count_sketched(const rp_trial *trial) {
   int32_t count = 0;
+  double usual =
+      rp_is_paired(trial) ? (trial->typical_size + 0.5) / (trial->open_count + 1.0) : 0.5;
   for (double variance = 0; count < trial->open_count && variance < SKETCH_VARIANCE; count++) {
-    double p = trial->marginals ? trial->marginals[trial->open[count]] : 0.5;
+    double p = trial->marginals ? trial->marginals[trial->open[count]] : usual;
     variance += p * (1 - p);
   }
   return count;

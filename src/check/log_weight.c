@@ -13,31 +13,40 @@ static double deviation_of(const double *values, int64_t count) {
   return sqrt(sum / (double)count);
 }
 
-repel_status rp_test_log_weight(rp_trial *trial, repel_check_test *row) {
-  repel_error *error = trial->context.error;
-  const rp_weighed_sets *judged = &trial->judged, *exact = &trial->reference;
-  int64_t split = judged->sets.count, count = split + exact->sets.count;
-  RP_AUTO double *values = RP_NEW(double, count);
-  if (!values) return RP_OUT_OF_MEMORY(error, "the log-weights");
+double *rp_describe_log_weights(const rp_trial *trial, repel_check_test *row) {
+  const rp_weighed_sets *judged = &trial->judged, *reference = &trial->reference;
+  int64_t split = judged->sets.count, count = split + reference->sets.count;
+  double *values = RP_NEW(double, count), least = INFINITY;
+  if (!values) return NULL;
+  for (int64_t i = 0; i < count; i++) {
+    values[i] = i < split ? judged->log_weights[i] : reference->log_weights[i - split];
+    if (values[i] > -INFINITY) least = fmin(least, values[i]);
+  }
   bool constant = true;
   for (int64_t i = 0; i < count; i++) {
-    double value = i < split ? judged->log_weights[i] : exact->log_weights[i - split];
-    /* An exact sample of a nearly singular kernel may round to impossible: it ranks last. */
-    values[i] = fmax(value, -1e100);
+    /* A right sample of a nearly singular kernel may round to impossible: it ranks last. */
+    values[i] = fmax(values[i], least - 1);
     constant = constant && fabs(values[i] - values[0]) < 1e-7;
   }
   if (constant) {
     row->p_value = 1;
-    RP_DETAIL(row, "the same for every sample, judged or exact");
-    return REPEL_OK;
+    RP_DETAIL(row, "the same for every sample, and for the reference");
+    return values;
   }
-
   double seen = mean_of(values, split), predicted = mean_of(values + split, count - split);
   double deviation = deviation_of(values + split, count - split);
   row->effect = (seen - predicted) / (deviation > 0 ? deviation : deviation_of(values, count));
   RP_DETAIL(row, "shift of the mean, in deviations: %.6g (deviation %.3g) against %.6g (%.3g)",
             seen, deviation_of(values, split), predicted, deviation);
+  return values;
+}
 
+repel_status rp_test_log_weight(rp_trial *trial, repel_check_test *row) {
+  repel_error *error = trial->context.error;
+  int64_t split = trial->judged.sets.count, count = split + trial->reference.sets.count;
+  RP_AUTO double *values = rp_describe_log_weights(trial, row);
+  if (!values) return RP_OUT_OF_MEMORY(error, "the log-weights");
+  if (row->p_value == 1) return REPEL_OK;
   RP_TRY(rp_random_scores(values, count, &trial->random, error));
   double level = rp_score_contrast(values, split, count);
   for (int64_t i = 0; i < count; i++) values[i] = fabs(values[i]);

@@ -62,19 +62,27 @@ static repel_status sort_out_items(rp_trial *trial) {
   return REPEL_OK;
 }
 
-repel_status rp_trial_learn(rp_trial *trial) {
-  repel_error *error = trial->context.error, cause = {""};
+/* REPEL_UNSUPPORTED if there are neither exact quantities nor few enough sets to list. */
+static repel_status learn_law(rp_trial *trial) {
   repel_status status = learn_exact_quantities(trial);
-  if (status != REPEL_OK && error) cause = *error;
-  if (status == REPEL_OK || status == REPEL_UNSUPPORTED) {
-    RP_TRY(sort_out_items(trial));
-    RP_TRY(rp_list_support(trial));
-    if (trial->marginals || trial->support.sets.count > 0) return REPEL_OK;
-  } else if (status != REPEL_NO_MEMORY && status != REPEL_ILL_CONDITIONED) {
-    return status;
+  if (status != REPEL_OK && status != REPEL_UNSUPPORTED) return status;
+  RP_TRY(sort_out_items(trial));
+  RP_TRY(rp_list_support(trial));
+  return trial->support.sets.count > 0 ? REPEL_OK : status;
+}
+
+repel_status rp_trial_learn(rp_trial *trial, int64_t samples) {
+  RP_TRY(rp_choose_reference(trial, samples));
+  if (!rp_is_paired(trial)) {
+    repel_status status = learn_law(trial);
+    if (status == REPEL_OK) trial->against = REPEL_METHOD_EXACT;
+    if (trial->against == REPEL_METHOD_EXACT ||
+        (status != REPEL_UNSUPPORTED && status != REPEL_ILL_CONDITIONED))
+      return status;
+    RP_TRY(rp_choose_partners(trial, samples));
   }
-  return RP_FAIL(error, status, "there is no exact answer to check samples against: %.450s",
-                 cause.message);
+  if (!trial->open) RP_TRY(sort_out_items(trial));
+  return rp_prepare_partners(trial);
 }
 
 rp_misfit rp_worst_count(const int64_t *counts, const double *probabilities, int64_t family,

@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "base/set_list.h"
 #include "base/tails.h"
+#include "chain/setup.h"
 #include "repel/repel.h"
 
 RP_BEGIN_C
@@ -27,7 +28,12 @@ typedef struct rp_trial {
   const repel_measure *measure;
   repel_run_options options;
   rp_context context;
-  rp_random random; /* the tests' own */
+  repel_method against; /* REPEL_METHOD_EXACT or the partners' chain, once it is chosen */
+  rp_random random;     /* the tests' own */
+
+  int32_t typical_size; /* these three are for a check by exchangeable pairs */
+  rp_setup setup;
+  int64_t steps;
 
   int32_t items;
   double *marginals; /* these two are NULL if the measure has no exact quantities */
@@ -39,7 +45,7 @@ typedef struct rp_trial {
   int32_t *place; /* an item's index in `open`, or -1 */
 
   rp_weighed_sets judged;
-  rp_weighed_sets reference; /* exact samples, independent of the judged ones */
+  rp_weighed_sets reference; /* independent exact samples, or the judged ones' partners */
   rp_weighed_sets support;   /* every set that may be possible if those are few, else none */
 } rp_trial;
 
@@ -54,10 +60,26 @@ repel_status rp_weighed_sets_copy(const rp_trial *trial, const repel_sets *sets,
 /* Computes the log-weights of the sets in draws->list. */
 repel_status rp_weighed_sets_weigh(const rp_trial *trial, rp_weighed_sets *draws);
 
-/* Fills in the exact quantities, the open and sure items, and the support. REPEL_UNSUPPORTED if
- * that leaves nothing to compare samples with. */
-repel_status rp_trial_learn(rp_trial *trial);
+/* Settles the reference for so many samples. Fills in the open and sure items, and then either the
+ * exact quantities and the support, or what the partners' chain needs. */
+repel_status rp_trial_learn(rp_trial *trial, int64_t samples);
 repel_status rp_list_support(rp_trial *trial);
+
+static inline bool rp_is_paired(const rp_trial *trial) {
+  return rp_is_chain(trial->against);
+}
+
+/* The first names a chain in `against` if that is REPEL_METHOD_AUTO and the exact law would cost
+ * too much. The second names one in any case. */
+repel_status rp_choose_reference(rp_trial *trial, int64_t samples);
+repel_status rp_choose_partners(rp_trial *trial, int64_t samples);
+repel_status rp_prepare_partners(rp_trial *trial);
+
+/* Runs that chain from each judged sample, into `reference`. Those must all be possible. */
+repel_status rp_draw_partners(rp_trial *trial);
+
+/* How many samples differ from their partners. */
+int64_t rp_count_moved(const rp_trial *trial);
 
 /* Whether the judged samples are so many that the test of the distribution needs no other. */
 bool rp_distribution_suffices(const rp_trial *trial);
@@ -69,6 +91,22 @@ repel_status rp_test_marginals(rp_trial *trial, repel_check_test *row);
 repel_status rp_test_pooled_marginals(rp_trial *trial, repel_check_test *row);
 repel_status rp_test_pairs(rp_trial *trial, repel_check_test *row);
 repel_status rp_test_log_weight(rp_trial *trial, repel_check_test *row);
+
+/* The tests of samples against their partners. */
+repel_status rp_test_paired_size(rp_trial *trial, repel_check_test *row);
+repel_status rp_test_paired_marginals(rp_trial *trial, repel_check_test *row);
+repel_status rp_test_paired_pooled_marginals(rp_trial *trial, repel_check_test *row);
+repel_status rp_test_paired_pairs(rp_trial *trial, repel_check_test *row);
+repel_status rp_test_paired_log_weight(rp_trial *trial, repel_check_test *row);
+repel_status rp_test_composition(rp_trial *trial, repel_check_test *row);
+
+/* Fills in the row's effect and detail, and a p-value of 1 if all log-weights are alike. Returns
+ * those of the judged sets and then the reference's, to free; NULL if out of memory. */
+double *rp_describe_log_weights(const rp_trial *trial, repel_check_test *row);
+
+/* A signed-rank statistic with random scores, which spoils the differences. If their signs are fair
+ * coins it is exactly standard normal, unless all are 0: then so is it. */
+repel_status rp_signed_score(double *differences, int64_t count, rp_trial *trial, double *score);
 
 /* Looks for likeness between judged samples `only_lag` apart or, if that is 0, any distance apart.
  * *lag is the distance with the strongest evidence if the p-value is at the row's threshold or

@@ -96,6 +96,10 @@ static repel_status check_run_flags(const cli_args *args, repel_error *error) {
       return RP_FAIL(error, REPEL_INVALID,
                      "--%s is for drawing sets, and --from reads them: give one of them",
                      cli_flag_name(drawing[i]));
+  if (args->command == CLI_MARGINALS && !cli_given(args, FLAG_ESTIMATE) &&
+      (cli_given(args, FLAG_SAMPLES) || cli_given(args, FLAG_SEED)))
+    return RP_FAIL(error, REPEL_INVALID, "--%s needs --estimate: exact marginals draw no samples",
+                   cli_flag_name(cli_given(args, FLAG_SAMPLES) ? FLAG_SAMPLES : FLAG_SEED));
   if (cli_given(args, FLAG_THIN) && !cli_given(args, FLAG_CHAINS))
     return RP_FAIL(error, REPEL_INVALID,
                    "--thin needs --chains: without it, each sample has a chain of its own");

@@ -60,6 +60,7 @@ typedef enum cli_flag {
   FLAG_THREADS,
 
   FLAG_FROM,
+  FLAG_ESTIMATE,
   FLAG_VARY,
   FLAG_METHODS,
   FLAG_OUT,

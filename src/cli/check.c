@@ -1,4 +1,4 @@
-/* repel check: test samples against the exact law. */
+/* repel check: test samples against the measure's law. */
 #include <inttypes.h>
 #include <string.h>
 
@@ -28,6 +28,15 @@ static repel_status read_samples(const char *path, const cli_model *model, rp_se
 
 static bool rejects(const repel_check_test *test) {
   return test->p_value <= test->threshold;
+}
+
+static void print_reference(const repel_check_result *result) {
+  if (result->reference_steps > 0)
+    cli_say("against  exchangeable pairs, %" PRId64
+            " steps of %s apart (no exact law is affordable)",
+            result->reference_steps, result->reference);
+  else if (*result->reference)
+    cli_say("against  the exact law");
 }
 
 static void print_result(const repel_check_result *result) {
@@ -68,6 +77,12 @@ static repel_status write_report(FILE *stream, const void *data, repel_error *er
           ",\n  \"used\": %" PRId64 ",\n  \"verdict\": \"%s\",\n  \"reason\": ", result->used,
           repel_verdict_name(result->verdict));
   rp_put_json_string(stream, result->reason);
+  fputs(",\n  \"reference\": ", stream);
+  if (*result->reference)
+    rp_put_json_string(stream, result->reference);
+  else
+    fputs("null", stream);
+  fprintf(stream, ",\n  \"reference_steps\": %" PRId64, result->reference_steps);
   fputs(",\n  \"tests\": [", stream);
   for (int32_t i = 0; i < result->test_count; i++) {
     fputs(i ? ",\n" : "\n", stream);
@@ -97,6 +112,7 @@ static repel_status run_check(const cli_args *args, repel_verdict *verdict, repe
     cli_say("seed     %" PRIu64, all.result.seed);
   else
     cli_report_print(args, &model, &report);
+  print_reference(&all.result);
   print_result(&all.result);
   if (cli_given(args, FLAG_REPORT))
     RP_TRY(cli_write_file(args->text[FLAG_REPORT], write_report, &all, error));

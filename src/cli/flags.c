@@ -56,7 +56,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_ID_COLUMN] = {"id-column", "NAME", MODEL, FILES, "name the items by this column, in flags and in the output"},
   [FLAG_HEADER] = {"header", "yes|no", MODEL, FILES, "whether the first row is names (default: inferred)"},
 
-  [FLAG_SAMPLES] = {"samples", "N", DRAW, ANY, "sets to draw; any count may be written as 1e6"},
+  [FLAG_SAMPLES] = {"samples", "N", DRAW | MARGINALS, ANY, "sets to draw; any count may be written as 1e6"},
   [FLAG_METHOD] = {"method", "NAME", DRAW, ANY, "auto (default), exact, down-up, informed, mix, add-delete, exchange"},
   [FLAG_STEPS] = {"steps", "T|auto|bound", DRAW, ANY, "steps before a chain's first draw, idle ones included"},
   [FLAG_MAX_STEPS] = {"max-steps", "T", RUN, ANY, "where to give up on convergence (default: scaled to the model)"},
@@ -64,7 +64,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_CHAINS] = {"chains", "C", RUN, ANY, "how many chains to run"},
   [FLAG_THIN] = {"thin", "T", DRAW, ANY, "with --chains: steps between draws (default: as --steps)"},
   [FLAG_START] = {"start", "I,J", DRAW, ANY, "every chain's first set (default: a random one each)"},
-  [FLAG_SEED] = {"seed", "S", RUN, ANY, "fixes the random numbers (default: drawn, and printed)"},
+  [FLAG_SEED] = {"seed", "S", RUN | MARGINALS, ANY, "fixes the random numbers (default: drawn, and printed)"},
   [FLAG_FIRST_CHAIN] = {"first-chain", "I", DRAW, ANY, "number the chains from I, to split a run into parts"},
   [FLAG_PRECISION] = {"precision", "NAME", RUN, ANY, "double (default), or single for a well-conditioned kernel"},
   [FLAG_BACKEND] = {"backend", "NAME", MODEL, ANY, "auto (default), cpu, or cuda, which never falls back"},
@@ -72,6 +72,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_THREADS] = {"threads", "T", MODEL, ANY, "CPU threads (default: all cores)"},
 
   [FLAG_FROM] = {"from", "FILE", CHECK, ANY, "test the sets in this file, and draw none"},
+  [FLAG_ESTIMATE] = {"estimate", NULL, MARGINALS, ANY, "estimate them from samples (default 64), with no decomposition"},
   [FLAG_VARY] = {"vary", "NAME=A,B", SWEEP, ANY, "bandwidth, kernel, size, mean-size or a synthetic parameter"},
   [FLAG_METHODS] = {"methods", "A,B", SWEEP, ANY, "the chains to compare"},
   [FLAG_OUT] = {"out", "PATH", SAMPLE | MARGINALS | SWEEP, ANY, "write the results there"},

@@ -17,17 +17,21 @@ static const struct {
          "  repel sample --l-ensemble L.npy --method mix --samples 1e4 --seed 1 --out sets.npy\n"
          "  repel sample --graph roads.edges --samples 5\n"},
     [CLI_MARGINALS] =
-        {"print exact inclusion probabilities", " MODEL [--out FILE]",
+        {"print inclusion probabilities, exact or estimated",
+         " MODEL [--estimate [--samples N] [--seed S]] [--out FILE]",
          "Prints the exact probability that each item is in the set, a line each. --out picks a\n"
-         "format by its extension: .npy, .jsonl, .csv, or else that text.\n",
+         "format by its extension: .npy, .jsonl, .csv, or else that text. --estimate works at any\n"
+         "number of items, and adds standard errors to .csv and .jsonl.\n",
          "  repel marginals --synthetic step:n=20,k=5 --size 5 --include 0\n"
+         "  repel marginals --synthetic clusters:n=2e4,dim=16 --size 10 --estimate --out p.csv\n"
          "  repel marginals --points data.csv --id-column name --size 10 --out marginals.csv\n"},
     [CLI_CHECK] =
-        {"test samples against the exact law", " MODEL [RUN | --from FILE] [--report FILE]",
+        {"test samples against the measure's law", " MODEL [RUN | --from FILE] [--report FILE]",
          "Draws samples (4096 by default), or reads any tool's with --from, and tests them "
          "against\n"
-         "the exact law. Exits with 0 if they pass and 1 if they fail. With --from, --chains says\n"
-         "that the file interleaves the draws of so many chains.\n",
+         "the exact law or, where that costs too much, by running a chain from each. Exits with 0\n"
+         "if they pass and 1 if they fail. With --from, --chains says that the file\n"
+         "interleaves the draws of so many chains.\n",
          "  repel check --synthetic step:n=40,k=10,high=5 --method mix\n"
          "  repel check --l-ensemble L.npy --size 10 --from other-tool.txt\n"},
     [CLI_SWEEP] =

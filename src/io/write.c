@@ -240,8 +240,22 @@ void rp_set_writer_free(rp_set_writer *writer) {
 
 /* ---- One number to an item ---- */
 
+static const char ERROR_NAME[] = "standard_error";
+
+static void put_number(const destination *out, const char *name, double value) {
+  bool json = out->format == JSON_LINES;
+  if (json) {
+    rp_put_json_string(out->stream, name);
+    putc(':', out->stream);
+  }
+  if (json && !isfinite(value))
+    fputs("null", out->stream);
+  else
+    rp_put_double(out->stream, value);
+}
+
 static void put_value(const destination *out, const char *name, const rp_names *ids, int64_t item,
-                      double value) {
+                      double value, const double *standard_error) {
   FILE *stream = out->stream;
   bool json = out->format == JSON_LINES, labelled = out->format != TEXT || rp_has_names(ids);
   if (json) fputs("{\"item\":", stream);
@@ -250,19 +264,17 @@ static void put_value(const destination *out, const char *name, const rp_names *
   else if (labelled)
     fprintf(stream, "%" PRId64, item);
   if (labelled) putc(out->format == TEXT ? ' ' : ',', stream);
-  if (json) {
-    rp_put_json_string(stream, name);
-    putc(':', stream);
+  put_number(out, name, value);
+  if (standard_error && out->format != TEXT) {
+    putc(',', stream);
+    put_number(out, ERROR_NAME, *standard_error);
   }
-  if (json && !isfinite(value))
-    fputs("null", stream);
-  else
-    rp_put_double(stream, value);
   fputs(json ? "}\n" : "\n", stream);
 }
 
 repel_status rp_write_values(const char *path, const char *name, const double *values,
-                             int64_t count, const rp_names *ids, repel_error *error) {
+                             const double *standard_errors, int64_t count, const rp_names *ids,
+                             repel_error *error) {
   __attribute__((cleanup(discard_destination))) destination out = {0};
   RP_TRY(open_destination(&out, path, error));
   if (out.format == NPY) {
@@ -273,9 +285,10 @@ repel_status rp_write_values(const char *path, const char *name, const double *v
   if (out.format == CSV) {
     fputs("item,", out.stream);
     rp_put_csv_cell(out.stream, name);
+    if (standard_errors) fprintf(out.stream, ",%s", ERROR_NAME);
     putc('\n', out.stream);
   }
   for (int64_t i = 0; i < count && !ferror(out.stream); i++)
-    put_value(&out, name, ids, i, values[i]);
+    put_value(&out, name, ids, i, values[i], standard_errors ? standard_errors + i : NULL);
   return commit_destination(&out, error);
 }

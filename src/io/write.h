@@ -37,9 +37,10 @@ repel_status rp_set_writer_keep_partial(rp_set_writer *writer, const char **kept
 void rp_set_writer_free(rp_set_writer *writer);
 
 /* Writes one number to an item, with the digits that read back exactly. `name` heads the CSV column
- * and is the JSON key. */
+ * and is the JSON key. Those two formats add the `standard_errors`, unless that is NULL. */
 repel_status rp_write_values(const char *path, const char *name, const double *values,
-                             int64_t count, const rp_names *ids, repel_error *error);
+                             const double *standard_errors, int64_t count, const rp_names *ids,
+                             repel_error *error);
 
 RP_END_C
 #endif

@@ -4,26 +4,13 @@
 #include <random>
 
 #include "base/lapack.h"
+#include "check/results.hpp"
 #include "repel/repel.h"
 #include "support/support.hpp"
 
 namespace {
 
 using namespace support;
-
-struct Result : repel_check_result {
-  const repel_check_test *find(const std::string &name) const {
-    const repel_check_test *end = tests + test_count;
-    const auto *found = std::find_if(tests, end, [&](auto &test) { return name == test.name; });
-    return found == end ? nullptr : found;
-  }
-  bool rejects(const std::string &name) const {
-    return find(name) && find(name)->p_value <= find(name)->threshold;
-  }
-  bool says(const std::string &words) const {
-    return std::string(reason).find(words) != std::string::npos;
-  }
-};
 
 Result check(const Measure &measure, const repel_run_options &options,
              const repel_sets *sets = nullptr) {
@@ -44,12 +31,6 @@ Result judge(const Measure &measure, const Sets &sets, uint64_t seed = 1) {
   repel_sets view = packed.view();
   return check(measure, exactly(1, seed), &view);
 }
-
-#define EXPECT_VERDICT(call, wanted)                                                               \
-  do {                                                                                             \
-    const Result judged = (call);                                                                  \
-    EXPECT_EQ(judged.verdict, REPEL_VERDICT_##wanted) << judged.reason;                            \
-  } while (0)
 
 repel_measure_info describe(const Measure &measure) {
   repel_measure_info info{};
@@ -345,19 +326,15 @@ Measure custom(int64_t n) {
   });
 }
 
-TEST(Check, AMeasureOfCallbacksIsListedOrRefused) {
+TEST(Check, AMeasureOfCallbacksIsListedOrPaired) {
   Measure small = condition(custom(6), REPEL_ANY_SIZE, {5});
   EXPECT_VERDICT(check(small, run_options(REPEL_METHOD_ADD_DELETE, 1000, 200, 1)), PASS);
   EXPECT_VERDICT(check(small, run_options(REPEL_METHOD_ADD_DELETE, 1000, 2, 1)), FAIL);
 
-  Result result{};
-  result.struct_size = sizeof(repel_check_result);
-  result.verdict = REPEL_VERDICT_PASS;
-  Outcome outcome = attempt([&](repel_error *error) {
-    return repel_check(custom(60).get(), nullptr, nullptr, &result, nullptr, error);
-  });
-  EXPECT_TRUE(refused(outcome, REPEL_UNSUPPORTED, "no exact answer"));
-  EXPECT_NE(result.verdict, REPEL_VERDICT_PASS);
+  Result large = check(custom(60), run_options(REPEL_METHOD_ADD_DELETE, 400, 1500, 1));
+  EXPECT_VERDICT(large, PASS);
+  EXPECT_STREQ(large.reference, "informed");
+  EXPECT_VERDICT(check(custom(60), run_options(REPEL_METHOD_ADD_DELETE, 400, 2, 1)), FAIL);
 }
 
 TEST(Check, RefusesMalformedSetsAndCanBeCancelled) {

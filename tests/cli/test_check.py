@@ -42,10 +42,19 @@ def test_an_impossible_set_fails_and_a_malformed_one_is_bad_input():
     assert "12" in run(f"check {SMALL} --from -", 2, "0 1\n3 12\n").stderr
 
 
-def test_slow_a_measure_too_large_to_decompose_has_no_exact_answer():
-    done = run("check --synthetic clusters:n=1000000,dim=16 --size 5", 3)
-    assert "no exact answer" in done.stderr
-    assert not done.stdout
+@pytest.mark.parametrize(
+    ("model", "reference", "words"),
+    [
+        (SMALL, "exact", "the exact law"),
+        ("--synthetic clusters:n=100000,dim=32 --size 5", "down-up", "exchangeable pairs"),
+    ],
+)
+def test_the_summary_and_the_report_name_the_reference(model, reference, words):
+    done = run(f"check {model} --samples 200 --seed 1 --report r.json")
+    report = json.loads(Path("r.json").read_text())
+    assert f"against  {words}" in done.stderr
+    assert report["reference"] == reference
+    assert (report["reference_steps"] > 0) == (reference != "exact")
 
 
 def test_the_karate_clubs_trees_pass():

@@ -73,7 +73,7 @@ def test_help_has_examples_and_the_manual_has_its_flags(command):
         (f"sample {SMALL} --size 3 --method add-delete --steps 5", "exchange"),
         (f"sample {SMALL} --out sets.csv.gz", "gzip"),
         (f"sample {SMALL} --method exact --chains 5", "runs no chain"),
-        (f"marginals {SMALL} --samples 3", "marginals has no flag --samples"),
+        (f"marginals {SMALL} --steps 3", "marginals has no flag --steps"),
         (f"check {SMALL} --from x.txt --steps 5", "--from"),
         (f"sweep {SMALL}", "--out"),
         (f"sweep {CLUSTERS} --vary bandwith=1,2 --out d", "Did you mean bandwidth?"),

@@ -151,8 +151,8 @@ TEST_F(Allocation, EachMayFailInTheWritersAndLeavesNothing) {
         const Folder folder;
         const double value = 0.5;
         Reading done;
-        done.status = job == VALUES ? rp_write_values((folder / name).c_str(), "p", &value, 1,
-                                                      nullptr, &done.error)
+        done.status = job == VALUES ? rp_write_values((folder / name).c_str(), "p", &value, nullptr,
+                                                      1, nullptr, &done.error)
                                     : write_sets(folder / name, job == INTERRUPTED, &done.error);
         EXPECT_EQ(folder.entries(), done.status == REPEL_OK);
         return done;

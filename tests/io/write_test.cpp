@@ -122,8 +122,9 @@ TEST(Values, EveryFormatKeepsEveryDigit) {
   const std::vector<double> values = {0.1, 1.0 / 3, 5e-300};
   const Ids ids({"a b", "=c", "d"});
   const auto text = [&](const char *name, const rp_names *names) {
-    EXPECT_EQ(rp_write_values((folder / name).c_str(), "p", values.data(), 3, names, nullptr),
-              REPEL_OK);
+    EXPECT_EQ(
+        rp_write_values((folder / name).c_str(), "p", values.data(), nullptr, 3, names, nullptr),
+        REPEL_OK);
     return content(folder / name);
   };
   EXPECT_EQ(text("a.txt", nullptr), "0.1\n0.3333333333333333\n5e-300\n");
@@ -189,7 +190,8 @@ TEST(Output, AFullDiskIsAnErrorAndSparesTheOldFile) {
   Writer device("/dev/full");
   EXPECT_EQ(device.finish(THREE), REPEL_WRITE_FAILED);
   EXPECT_NE(std::strstr(device.error.message, "No space left"), nullptr);
-  EXPECT_EQ(rp_write_values("/dev/full", "p", std::vector<double>(9).data(), 9, nullptr, nullptr),
+  EXPECT_EQ(rp_write_values("/dev/full", "p", std::vector<double>(9).data(), nullptr, 9, nullptr,
+                            nullptr),
             REPEL_WRITE_FAILED);
 
   rlimit saved{};
