@@ -79,6 +79,10 @@ typedef enum repel_kernel {
   REPEL_KERNEL_COSINE = 4    /* x.y / (|x| |y|); it has no bandwidth */
 } repel_kernel;
 
+/* Called on the calling thread, many times a second during long work other than LAPACK's.
+ * `fraction` is the part of `stage` that is done. Return non-zero to cancel. */
+typedef int (*repel_progress)(void *user, const char *stage, double fraction);
+
 /* Options of the L-ensembles. The first three are for points only. */
 typedef struct repel_model_options {
   size_t struct_size;
@@ -89,6 +93,8 @@ typedef struct repel_model_options {
   const double *quality; /* L_ij becomes quality[i] L_ij quality[j]; NULL: all 1 */
   int64_t quality_count; /* must equal the number of items */
   int32_t threads;       /* for set-up, and for conditioning later; 0: all cores */
+  repel_progress progress; /* during the constructor's call only */
+  void *progress_user;
 } repel_model_options;
 
 /* Call as repel_model_options_init(&options, sizeof options). */
@@ -110,6 +116,15 @@ REPEL_API repel_status repel_measure_features(int64_t n, int64_t dim, const doub
 REPEL_API repel_status repel_measure_points(int64_t n, int64_t dim, const double *points,
                                             const repel_model_options *options,
                                             repel_measure **measure, repel_error *error);
+
+/* The same two for rows of floats, which the measure keeps as floats, in half the memory. The
+ * arithmetic is still double, and the law is that of the same values given as doubles. */
+REPEL_API repel_status repel_measure_features_float(int64_t n, int64_t dim, const float *features,
+                                                    const repel_model_options *options,
+                                                    repel_measure **measure, repel_error *error);
+REPEL_API repel_status repel_measure_points_float(int64_t n, int64_t dim, const float *points,
+                                                  const repel_model_options *options,
+                                                  repel_measure **measure, repel_error *error);
 
 /* A generated L-ensemble: "step:n=200,k=100,high=500,seed=0" or "clusters:n=5000,dim=2,seed=0".
  * Parameters left out take the values shown. */
@@ -190,7 +205,8 @@ typedef struct repel_measure_info {
   const char *description; /* one line for people */
   const char *note;        /* what a user may not expect of this input, or "" */
   double bandwidth;        /* as given or chosen; 0 if there is none */
-  const double *points;    /* items x dim, as the kernel sees them (centred and scaled), or NULL */
+  const double *points; /* items x dim, as the kernel sees them (centred and scaled); NULL if there
+                           are none, or they are floats */
   int64_t dim;
 } repel_measure_info;
 
@@ -237,10 +253,6 @@ REPEL_API const char *repel_kernel_name(repel_kernel kernel);
 #define REPEL_STEPS_BOUND (-2)    /* as many as guarantee total variation `epsilon` */
 #define REPEL_ANY_SEED UINT64_MAX /* draw one from the system, and report it */
 
-/* Called on the calling thread, many times a second during long work other than LAPACK's.
- * `fraction` is the part of `stage` that is done. Return non-zero to cancel. */
-typedef int (*repel_progress)(void *user, const char *stage, double fraction);
-
 /* The exact quantities read only the fields from `backend` on. */
 typedef struct repel_run_options {
   size_t struct_size;
@@ -265,6 +277,15 @@ typedef struct repel_run_options {
 } repel_run_options;
 
 REPEL_API void repel_run_options_init(repel_run_options *options, size_t struct_size);
+
+/* repel_measure_condition(), which can take long at a large size, with the options' `progress` and
+ * `threads` (0: the model's). */
+REPEL_API repel_status repel_measure_condition_with(const repel_measure *measure,
+                                                    const repel_run_options *options, int64_t size,
+                                                    const int32_t *include, int64_t include_count,
+                                                    const int32_t *exclude, int64_t exclude_count,
+                                                    repel_measure **conditioned,
+                                                    repel_error *error);
 
 /* What a run did, and what each automatic choice became. It is filled as far as the run got,
  * even if that failed or was cancelled. */

@@ -78,17 +78,18 @@ def _frame_values(name: str, frame: Any, leave_out_text: bool) -> Any:
         if not numeric.all():
             left_out = ", ".join(map(repr, frame.columns[~numeric]))
             warnings.warn(
-                f"{name}: left out columns that are not numeric: {left_out}", stacklevel=4
+                f"{name}: left out columns that are not numeric: {left_out}", stacklevel=5
             )
             frame = frame.loc[:, numeric]
     dtypes = list(frame.dtypes) if frame.ndim == 2 else [frame.dtype]
+    if dtypes and all(dtype == np.float32 for dtype in dtypes):
+        return frame.to_numpy()
     if all(dtype.kind in "biuf" for dtype in dtypes):
         return frame.to_numpy(dtype=np.float64, na_value=np.nan)
     return frame.to_numpy()
 
 
-def as_floats(name: str, data: Any, dimensions: Collection[int], table: bool = False) -> Floats:
-    """A C-ordered float64 array: `data` itself, if it is one. A `table` may have text columns."""
+def _numbers(name: str, data: Any, dimensions: Collection[int], table: bool) -> NDArray[Any]:
     if row_ids(data) is not None:
         data = _frame_values(name, data, table)
     elif hasattr(data, "toarray"):  # a SciPy sparse matrix
@@ -103,7 +104,19 @@ def as_floats(name: str, data: Any, dimensions: Collection[int], table: bool = F
     if array.ndim not in dimensions:
         wanted = " or ".join(map(str, dimensions))
         raise ValueError(f"{name} has shape {array.shape}: give an array of {wanted} dimensions")
-    return _dense(array, np.float64)
+    return array
+
+
+def as_floats(name: str, data: Any, dimensions: Collection[int], table: bool = False) -> Floats:
+    """A C-ordered float64 array: `data` itself, if it is one. A `table` may have text columns."""
+    return _dense(_numbers(name, data, dimensions, table), np.float64)
+
+
+def as_rows(name: str, data: Any) -> NDArray[np.float32] | Floats:
+    """The same for points or features, but float32 stays so, and float16 becomes it."""
+    array = _numbers(name, data, [1, 2], table=True)
+    narrow = array.dtype.kind == "f" and array.dtype.itemsize <= np.dtype(np.float32).itemsize
+    return _dense(array, np.float32 if narrow else np.float64)
 
 
 def as_square(data: Any) -> Floats:

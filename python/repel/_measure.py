@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Floats, Ids, as_items, as_set, count, doubles, int32s, pack_sets
-from ._native import call, ffi, lib, new_result, text
-from ._options import WORK_OPTIONS, Run, RunOptions, WorkOptions, refuse_unknown
+from ._native import ffi, lib, new_result, text
+from ._options import WORK_OPTIONS, Progress, Run, RunOptions, WorkOptions, refuse_unknown
 from ._results import CheckResult, CheckTest, Diagnosis, Estimate, Report, from_struct
 from ._samples import Samples, view_sets
 from ._stream import StreamRun, stream_batches
@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 Sets: TypeAlias = "Samples | Iterable[Iterable[int]] | ArrayLike"
 
 
-def new_handle(constructor: Any, *arguments: object) -> Any:
-    """Calls constructor(*arguments, &measure, error), for a measure that frees itself."""
+def new_handle(caller: Callable[..., None], *arguments: object) -> Any:
+    """Calls caller(*arguments, &measure), for a measure that frees itself."""
     slot = ffi.new("repel_measure **")
     try:
-        call(constructor, *arguments, slot)
+        caller(*arguments, slot)
     finally:  # Ctrl-C may be raised just after a success
         handle = ffi.gc(slot[0], lib.repel_measure_free)
     return handle
@@ -90,13 +90,19 @@ class Measure:
         return self
 
     def condition(
-        self, *, size: int | None = None, include: Iterable[int] = (), exclude: Iterable[int] = ()
+        self,
+        *,
+        size: int | None = None,
+        include: Iterable[int] = (),
+        exclude: Iterable[int] = (),
+        progress: Progress | bool | None = None,
     ) -> Measure:
         """This measure, given that the set has `size` items, all of `include` and none of
         `exclude`. Items keep their numbers, and `size` counts the included ones."""
         inside, outside = as_set("include", include), as_set("exclude", exclude)
         handle = new_handle(
-            lib.repel_measure_condition,
+            Run({"progress": progress}).call,
+            lib.repel_measure_condition_with,
             self._handle,
             lib.REPEL_ANY_SIZE if size is None else count("size", size),
             int32s(inside),

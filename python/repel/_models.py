@@ -1,23 +1,24 @@
-"""The measures. Each takes `size`, `include` and `exclude`, as Measure.condition() does."""
+"""The measures. Each takes the keywords of Measure.condition() too."""
 
 from __future__ import annotations
 
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._inputs import (
     MAX_INT32,
-    Floats,
     Ids,
     Items,
     as_column,
     as_ends,
     as_floats,
+    as_rows,
     as_set,
     as_square,
     choice,
@@ -28,8 +29,8 @@ from ._inputs import (
     row_ids,
 )
 from ._measure import Measure, new_handle
-from ._native import c_string, callback, ffi, lib, new_options
-from ._options import refuse_unknown
+from ._native import c_string, call, callback, ffi, lib, new_options
+from ._options import Progress, Run, refuse_unknown
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,6 +40,7 @@ class Conditions(TypedDict, total=False):
     size: int | None
     include: Iterable[int]
     exclude: Iterable[int]
+    progress: Progress | bool | None
 
 
 class KernelOptions(Conditions, total=False):
@@ -57,6 +59,7 @@ class PointOptions(EnsembleOptions, total=False):
 
 
 CONDITIONS = frozenset(Conditions.__annotations__)
+MODEL_OPTIONS = ffi.typeof("repel_model_options *")
 
 
 def _build(
@@ -66,9 +69,13 @@ def _build(
     ids: Ids | None = None,
     callbacks: object = None,
 ) -> Measure:
-    measure = Measure(new_handle(constructor, *arguments), ids, callbacks)
+    last = arguments[-1]
+    caller: Callable[..., None] = call
+    if isinstance(last, ffi.CData) and ffi.typeof(last) is MODEL_OPTIONS:
+        caller = partial(Run({"progress": options.get("progress")}).watch, last)
+    measure = Measure(new_handle(caller, constructor, *arguments), ids, callbacks)
     conditions = {name: options[name] for name in CONDITIONS if options.get(name) is not None}
-    if conditions:
+    if conditions.keys() - {"progress"}:
         measure = measure.condition(**conditions)
     if measure.note:
         warnings.warn(measure.note, stacklevel=3)
@@ -94,8 +101,9 @@ def _model_options(
     return ffi.gc(struct, lambda _: quality)
 
 
-def _rows(table: Floats) -> tuple[int, int, Any]:
-    return len(table), table.shape[1] if table.ndim == 2 else 1, doubles(table)
+def _rows(table: NDArray[Any]) -> tuple[int, int, Any]:
+    values = ffi.from_buffer("float[]", table) if table.dtype == np.float32 else doubles(table)
+    return len(table), table.shape[1] if table.ndim == 2 else 1, values
 
 
 def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure:
@@ -112,9 +120,11 @@ def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure
 
 def features(features: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure:
     """The L-ensemble of L = X X^T, for a matrix X with one item to a row."""
-    table, ids = as_floats("features", features, [1, 2], table=True), row_ids(features)
+    table, ids = as_rows("features", features), row_ids(features)
     struct = _model_options(options, EnsembleOptions, len(table), ids)
-    return _build(lib.repel_measure_features, (*_rows(table), struct), options, ids)
+    narrow = table.dtype == np.float32
+    constructor = lib.repel_measure_features_float if narrow else lib.repel_measure_features
+    return _build(constructor, (*_rows(table), struct), options, ids)
 
 
 def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
@@ -123,9 +133,11 @@ def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
     `kernel` is "rbf" by default, and `bandwidth` the median distance. `standardize` first gives
     each column mean 0 and deviation 1.
     """
-    table, ids = as_floats("points", points, [1, 2], table=True), row_ids(points)
+    table, ids = as_rows("points", points), row_ids(points)
     struct = _model_options(options, PointOptions, len(table), ids)
-    return _build(lib.repel_measure_points, (*_rows(table), struct), options, ids)
+    narrow = table.dtype == np.float32
+    constructor = lib.repel_measure_points_float if narrow else lib.repel_measure_points
+    return _build(constructor, (*_rows(table), struct), options, ids)
 
 
 def synthetic(spec: str, **options: Unpack[PointOptions]) -> Measure:

@@ -107,10 +107,14 @@ class Run:
 
     def call(self, function: Any, measure: Any, *arguments: object) -> None:
         """Calls function(measure, options, *arguments, error)."""
+        self.watch(self.options, function, measure, self.options, *arguments)
+
+    def watch(self, options: Any, function: Any, *arguments: object) -> None:
+        """Calls function(*arguments, error), which reports its progress through `options`."""
         handle = ffi.new_handle(self)
-        self.options.progress, self.options.progress_user = ON_PROGRESS, handle
+        options.progress, options.progress_user = ON_PROGRESS, handle
         try:
-            call(function, measure, self.options, *arguments)
+            call(function, *arguments)
         finally:
             if self.shown:
                 self.show("")

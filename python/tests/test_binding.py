@@ -61,7 +61,8 @@ def test_names_agree_with_c():
         "progress_user",
     }
     assert c_fields("repel_model_options") - set(_models.PointOptions.__annotations__) == {
-        "quality_count"
+        "quality_count",
+        "progress_user",
     }
     for kind, struct in [
         (repel.Report, "repel_report"),
@@ -133,3 +134,28 @@ def test_named_vertices_give_the_commands_trees(tmp_path):
 def test_the_command_keeps_its_exit_status():
     assert command("sample", "--no-such-flag").returncode == 2
     assert subprocess.run([sys.executable, "-m", "repel", "devices"]).returncode == 0
+
+
+@pytest.mark.parametrize("model", ["points", "features"])
+@pytest.mark.parametrize(("dtype", "order"), [("<f4", "C"), (">f4", "F")])
+def test_float32_rows_give_the_sets_of_the_same_doubles(model, dtype, order, tmp_path):
+    rows = np.random.default_rng(1).normal(size=(60, 9)).astype(dtype, order=order)
+    np.save(tmp_path / "rows.npy", rows)
+    narrow, wide = (getattr(repel, model)(x[:, 1:], size=4) for x in (rows, rows.astype(float)))
+    assert not narrow._info.points
+    expected = np.asarray(wide.sample(5, method="exact", seed=2)).tolist()
+    assert np.asarray(narrow.sample(5, method="exact", seed=2)).tolist() == expected
+    flags = [f"--{model}", str(tmp_path / "rows.npy"), "--drop", "1", "--size", "4", "--seed", "2"]
+    printed = command("sample", *flags, "--samples", "5", "--method", "exact").stdout
+    assert [list(map(int, line.split())) for line in printed.splitlines()] == expected
+
+
+@pytest.mark.parametrize("stage", ["preparing the rows", "finding the rank"])
+def test_set_up_stops_when_interrupted(stage):
+    def interrupt(name, _fraction):
+        if name == stage:
+            raise KeyboardInterrupt
+
+    rows = np.random.default_rng(1).normal(size=(4000, 300))
+    with pytest.raises(KeyboardInterrupt):
+        repel.points(rows, kernel="cosine", size=200, progress=interrupt)

@@ -18,7 +18,11 @@ repel_status cli_input_read(const cli_args *args, cli_flag flag, const char *pat
     if ((*input)->kept_as == path) return REPEL_OK;
   cli_input *fresh = *input = RP_NEW(cli_input, 1);
   if (!fresh) return RP_OUT_OF_MEMORY(error, "an input file");
-  const rp_read_options *options = cli_is_source(flag) ? &args->read : NULL;
+  rp_read_options of_source = args->read;
+  /* A plot is drawn from repel_measure_info's points, which only doubles give. */
+  of_source.keep_floats =
+      (flag == FLAG_POINTS || flag == FLAG_FEATURES) && !cli_given(args, FLAG_PLOT);
+  const rp_read_options *options = cli_is_source(flag) ? &of_source : NULL;
   RP_TRY(flag == FLAG_GRAPH
              ? rp_read_edges(path, options, &fresh->edges, &fresh->notes, error)
              : rp_read_table(path, shape_of(flag), options, &fresh->table, &fresh->notes, error));
@@ -33,6 +37,7 @@ repel_status cli_input_read(const cli_args *args, cli_flag flag, const char *pat
 void cli_input_shed(cli_input *input) {
   if (input->kept_as) return;
   free(RP_TAKE(input->table.values));
+  free(RP_TAKE(input->table.floats));
   free(RP_TAKE(input->edges.ends));
   free(RP_TAKE(input->edges.weights));
 }

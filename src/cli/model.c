@@ -42,15 +42,18 @@ static repel_status build_from_file(const cli_args *args, const cli_input *input
                                     repel_measure **measure, repel_error *error) {
   int64_t n = input->table.rows, dim = input->table.columns;
   const double *values = input->table.values;
+  const float *floats = input->table.floats;
   switch (args->source.flag) {
   case FLAG_L_ENSEMBLE:
     return repel_measure_l_ensemble(n, values, options, measure, error);
   case FLAG_MARGINAL_KERNEL:
     return repel_measure_marginal_kernel(n, values, options, measure, error);
   case FLAG_FEATURES:
-    return repel_measure_features(n, dim, values, options, measure, error);
+    return floats ? repel_measure_features_float(n, dim, floats, options, measure, error)
+                  : repel_measure_features(n, dim, values, options, measure, error);
   case FLAG_POINTS:
-    return repel_measure_points(n, dim, values, options, measure, error);
+    return floats ? repel_measure_points_float(n, dim, floats, options, measure, error)
+                  : repel_measure_points(n, dim, values, options, measure, error);
   case FLAG_MATROID:
     return repel_measure_matroid(n, dim, values, scores->values, measure, error);
   case FLAG_BERNOULLI:
@@ -72,6 +75,7 @@ static repel_status build(cli_model *model, const cli_args *args, repel_error *e
   repel_model_options options = args->model;
   options.quality = scores.values;
   options.quality_count = scores.rows;
+  options.progress = cli_progress;
 
   cli_progress(NULL, "building the model", 0);
   if (!model->input) return repel_measure_synthetic(args->spec, &options, &model->measure, error);
@@ -101,8 +105,11 @@ static repel_status condition(cli_model *model, const cli_args *args, repel_erro
   RP_TRY(cli_read_items(args, FLAG_EXCLUDE, model->ids, items, &exclude, &excluded, error));
   if (args->size == REPEL_ANY_SIZE && included == 0 && excluded == 0) return REPEL_OK;
   repel_measure *conditioned = NULL;
-  RP_TRY(repel_measure_condition(model->measure, args->size, include, included, exclude, excluded,
-                                 &conditioned, error));
+  repel_run_options options;
+  repel_run_options_init(&options, sizeof options);
+  options.progress = cli_progress;
+  RP_TRY(repel_measure_condition_with(model->measure, &options, args->size, include, included,
+                                      exclude, excluded, &conditioned, error));
   repel_measure_free(model->measure);
   model->measure = conditioned;
   describe(model);

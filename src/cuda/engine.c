@@ -25,26 +25,35 @@ static void convert_row(repel_precision precision, const double *row, int64_t le
     memcpy(packs, row, (size_t)length * sizeof *row);
 }
 
-/* Copies rows to the device as whole packs. NULL rows give NULL. */
-static repel_status upload_rows(rp_cuda_engine *engine, const double *rows, int64_t count,
-                                int64_t length, const rp_context *context, const void **result) {
-  if (!rows) return REPEL_OK;
+/* Copies a kernel's rows to the device as whole packs. */
+static repel_status upload_rows(rp_cuda_engine *engine, const rp_kernel *kernel,
+                                const rp_context *context, const void **result) {
+  int64_t count = rp_kernel_rows(kernel), length = kernel->dim;
   rp_cuda_session *session = &engine->session;
   int64_t row_bytes = packs_for(engine->precision, length) * RP_PACK_BYTES;
   int64_t piece = RP_MIN(count, PIECE_BYTES / row_bytes + 1);
   unsigned char *device = NULL;
   RP_TRY(rp_cuda_alloc(session, count, row_bytes, &device));
   RP_AUTO unsigned char *staged = rp_alloc(piece, row_bytes);
-  if (!staged) return RP_OUT_OF_MEMORY(context->error, "the kernel's rows");
+  RP_AUTO double *buffer = RP_NEW(double, kernel->rows ? 0 : length);
+  if (!staged || !buffer) return RP_OUT_OF_MEMORY(context->error, "the kernel's rows");
   for (int64_t first = 0; first < count; first += piece) {
     int64_t taken = RP_MIN(piece, count - first);
     for (int64_t i = 0; i < taken; i++)
-      convert_row(engine->precision, rows + (first + i) * length, length, staged + i * row_bytes);
+      convert_row(engine->precision, rp_kernel_row(kernel, first + i, buffer), length,
+                  staged + i * row_bytes);
     RP_TRY(rp_cuda_upload(session, device + first * row_bytes, staged, taken, row_bytes));
     RP_TRY(rp_context_tick(context, 0));
   }
   *result = device;
   return REPEL_OK;
+}
+
+/* The same for a value to each item, as one row. NULL gives NULL. */
+static repel_status upload_values(rp_cuda_engine *engine, const double *values, int32_t count,
+                                  const rp_context *context, const void **result) {
+  if (!values) return REPEL_OK;
+  return upload_rows(engine, &(rp_kernel){.n = 1, .dim = count, .rows = values}, context, result);
 }
 
 static int64_t rows_per_product(const rp_kernel *kernel) {
@@ -67,13 +76,15 @@ static repel_status upload_sources(rp_cuda_session *session, const rp_kernel *ke
                                    rp_device_store *job) {
   int64_t rows = rp_kernel_rows(kernel), dim = kernel->dim;
   RP_AUTO double *norms = RP_NEW(double, rows);
-  if (!norms) return RP_OUT_OF_MEMORY(session->error, "the kernel's rows");
+  RP_AUTO double *widened = RP_NEW(double, kernel->rows ? 0 : rows *dim);
+  if (!norms || !widened) return RP_OUT_OF_MEMORY(session->error, "the kernel's rows");
+  const double *all = rp_kernel_band(kernel, 0, rows, widened);
   for (int64_t i = 0; i < rows; i++)
-    for (const double *x = kernel->rows + i * dim; x < kernel->rows + (i + 1) * dim; x++)
-      norms[i] += *x * *x;
+    for (const double *x = all + i * dim; x < all + (i + 1) * dim; x++) norms[i] += *x * *x;
   job->kernel = *kernel;
   job->kernel.diagonal = NULL;
-  RP_TRY(rp_cuda_clone(session, kernel->rows, rows * dim, sizeof(double), &job->kernel.rows));
+  job->kernel.floats = (rp_float_rows){0};
+  RP_TRY(rp_cuda_clone(session, all, rows * dim, sizeof(double), &job->kernel.rows));
   RP_TRY(rp_cuda_clone(session, kernel->quality, rows, sizeof(double), &job->kernel.quality));
   return rp_cuda_clone(session, norms, rows, sizeof(double), &job->squared_norms);
 }
@@ -116,14 +127,14 @@ static repel_status upload_kernel(rp_cuda_engine *engine, const rp_kernel *kerne
   int32_t rows = rp_kernel_rows(kernel);
   double free_bytes = 0;
   copy->pinned = kernel->pinned;
-  RP_TRY(upload_rows(engine, kernel->diagonal, 1, rows, context, &copy->diagonal));
+  RP_TRY(upload_values(engine, kernel->diagonal, rows, context, &copy->diagonal));
   RP_TRY(rp_cuda_free_memory(&engine->session, &free_bytes));
   if (storing_pays(kernel, engine->precision, free_bytes))
     return store_kernel(engine, kernel, context);
   copy->form = kernel->form;
   copy->packs = packs_for(engine->precision, kernel->dim);
-  RP_TRY(upload_rows(engine, kernel->quality, 1, rows, context, &copy->quality));
-  return upload_rows(engine, kernel->rows, rows, kernel->dim, context, &copy->rows);
+  RP_TRY(upload_values(engine, kernel->quality, rows, context, &copy->quality));
+  return upload_rows(engine, kernel, context, &copy->rows);
 }
 
 static repel_status upload_target(rp_cuda_engine *engine, const rp_target *target,

@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "exact/eigensolver.h"
+#include "linalg/rows.h"
 
 enum { ROWS_PER_TASK = 32, QR_BLOCK = 64, QR_ROWS = 4096 };
 
@@ -40,8 +41,10 @@ static repel_status fill_matrix(const rp_kernel *kernel, const rp_context *conte
   schur->matrix = RP_NEW(double, (int64_t)n *n);
   if (!schur->matrix) return RP_OUT_OF_MEMORY(context->error, "the kernel matrix");
   if (kernel->form == RP_FORM_LINEAR) {
-    dsyrk_("L", "T", &n, &kernel->dim, &ONE, kernel->rows, &kernel->dim, &ZERO, schur->matrix, &n,
-           1, 1);
+    RP_AUTO double *widened = kernel->rows ? NULL : rp_kernel_doubles(kernel);
+    const double *rows = kernel->rows ? kernel->rows : widened;
+    if (!rows) return RP_OUT_OF_MEMORY(context->error, "the kernel matrix");
+    dsyrk_("L", "T", &n, &kernel->dim, &ONE, rows, &kernel->dim, &ZERO, schur->matrix, &n, 1, 1);
     return REPEL_OK;
   }
   filling job = {kernel, schur->matrix};
@@ -90,7 +93,7 @@ static repel_status eliminate_pinned(const rp_kernel *kernel, rp_schur *schur, r
 static repel_status project_features(const rp_kernel *kernel, rp_schur *schur, repel_error *error) {
   int dim = kernel->dim, pinned = kernel->pinned, info = 0;
   int work_size = QR_BLOCK * (RP_MAX(QR_ROWS, pinned) + QR_BLOCK + 1);
-  double *rows = rp_copy(kernel->rows, (int64_t)rp_kernel_rows(kernel) * dim, sizeof *rows);
+  double *rows = rp_kernel_doubles(kernel);
   schur->features = schur->projected = rows;
   RP_AUTO double *tau = RP_NEW(double, pinned);
   RP_AUTO double *work = RP_NEW(double, work_size);
@@ -116,8 +119,10 @@ repel_status rp_schur_create(const rp_kernel *kernel, const rp_context *context,
   if (!schur->magnitudes) return RP_OUT_OF_MEMORY(context->error, "the kernel matrix");
   if (rp_schur_is_dual(kernel)) {
     schur->dim = kernel->dim - kernel->pinned;
-    schur->features = kernel->rows;
-    return kernel->pinned > 0 ? project_features(kernel, schur, context->error) : REPEL_OK;
+    if (kernel->pinned > 0) return project_features(kernel, schur, context->error);
+    if (!kernel->rows) schur->projected = rp_kernel_doubles(kernel);
+    schur->features = kernel->rows ? kernel->rows : schur->projected;
+    return schur->features ? REPEL_OK : RP_OUT_OF_MEMORY(context->error, "the features");
   }
   RP_TRY(fill_matrix(kernel, context, schur));
   return kernel->pinned > 0 ? eliminate_pinned(kernel, schur, context->error) : REPEL_OK;

@@ -7,14 +7,22 @@
 #include "base/memory.h"
 #include "io/columns.h"
 
-repel_status rp_check_shape(const rp_input *input, double rows, double columns) {
+repel_status rp_check_shape_of(const rp_input *input, double rows, double columns, size_t bytes) {
   /* One row may be a vector, with an item in each column. */
   if (rows > RP_MAX_ITEMS || columns > (rows == 1 ? RP_MAX_ITEMS : RP_MAX_COLUMNS) ||
       rows * columns > (double)RP_MAX_VALUES)
     return RP_BAD_FILE(
         input, "%.15g x %.15g is past the limits of %d rows, %d columns and %" PRId64 " values",
         rows, columns, RP_MAX_ITEMS, RP_MAX_COLUMNS, RP_MAX_VALUES);
-  return rp_input_afford(input, rows * columns * sizeof(double));
+  return rp_input_afford(input, rows * columns * (double)bytes);
+}
+
+repel_status rp_check_shape(const rp_input *input, double rows, double columns) {
+  return rp_check_shape_of(input, rows, columns, sizeof(double));
+}
+
+static double value_at(const rp_table *table, int64_t at) {
+  return table->floats ? table->floats[at] : table->values[at];
 }
 
 repel_status rp_table_keep(const rp_input *input, rp_table *table, const int32_t *columns,
@@ -25,8 +33,11 @@ repel_status rp_table_keep(const rp_input *input, rp_table *table, const int32_t
   RP_AUTO double *row = RP_NEW(double, count);
   if (!row) return RP_INPUT_NO_MEMORY(input);
   for (int64_t i = 0; i < table->rows; i++) {
-    for (int64_t k = 0; k < count; k++) row[k] = table->values[i * table->columns + columns[k]];
-    memcpy(table->values + i * count, row, (size_t)count * sizeof *row);
+    for (int64_t k = 0; k < count; k++) row[k] = value_at(table, i * table->columns + columns[k]);
+    if (table->floats)
+      for (int64_t k = 0; k < count; k++) table->floats[i * count + k] = (float)row[k];
+    else
+      memcpy(table->values + i * count, row, (size_t)count * sizeof *row);
   }
   table->columns = count;
   return REPEL_OK;
@@ -36,11 +47,12 @@ repel_status rp_table_keep(const rp_input *input, rp_table *table, const int32_t
 static repel_status check_finite(const rp_input *input, const rp_table *table,
                                  const int32_t *origins) {
   for (int64_t at = 0; at < table->rows * table->columns; at++) {
-    if (isfinite(table->values[at])) continue;
+    if (isfinite(value_at(table, at))) continue;
     int64_t i = at / table->columns, k = at % table->columns, j = origins ? origins[k] : k;
     return RP_BAD_FILE(
         input, "row %" PRId64 ", column %" PRId64 " (element [%" PRId64 ", %" PRId64 "]) %s", i + 1,
-        j + 1, i, j, rp_cell_fault(isnan(table->values[at]) ? RP_CELL_MISSING : RP_CELL_INFINITE));
+        j + 1, i, j,
+        rp_cell_fault(isnan(value_at(table, at)) ? RP_CELL_MISSING : RP_CELL_INFINITE));
   }
   return REPEL_OK;
 }
@@ -52,7 +64,7 @@ repel_status rp_table_choose(const rp_input *input, const rp_read_options *optio
   RP_AUTO_COLUMNS rp_columns columns = {0};
   RP_TRY(rp_columns_choose(input, options, table->columns, NULL, &columns));
   for (int64_t i = 0; columns.id >= 0 && i < table->rows; i++) {
-    double id = table->values[i * table->columns + columns.id];
+    double id = value_at(table, i * table->columns + columns.id);
     if (!rp_is_whole(id))
       return RP_BAD_CELL(input, 0, columns.id + 1,
                          "the id of item %" PRId64 " is not an integer "

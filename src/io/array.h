@@ -9,6 +9,8 @@ RP_BEGIN_C
 
 /* Refuses a shape that is past the limits, or too large to hold. */
 repel_status rp_check_shape(const rp_input *input, double rows, double columns);
+/* The same for values of `bytes` each, in place of doubles. */
+repel_status rp_check_shape_of(const rp_input *input, double rows, double columns, size_t bytes);
 
 /* Keeps these columns, in this order. */
 repel_status rp_table_keep(const rp_input *input, rp_table *table, const int32_t *columns,

@@ -33,7 +33,7 @@ static bool is_adjacency_matrix(const rp_table *table) {
 static repel_status read_array_edges(rp_edge_builder *builder, const rp_read_options *options) {
   rp_input *input = builder->input;
   __attribute__((cleanup(rp_table_free))) rp_table table = {0};
-  RP_TRY(rp_read_npy_table(input, &table));
+  RP_TRY(rp_read_npy_table(input, false, &table));
   RP_TRY(rp_table_choose(input, options, &table));
   if (table.columns < 2 || table.columns > 3 || (!options->columns && is_adjacency_matrix(&table)))
     return RP_BAD_FILE(input,

@@ -14,7 +14,7 @@ repel_status rp_read_text_table(rp_input *input, rp_shape shape, const rp_read_o
                                 rp_table *table);
 
 /* The whole array, as a column if it has one dimension. */
-repel_status rp_read_npy_table(rp_input *input, rp_table *table);
+repel_status rp_read_npy_table(rp_input *input, bool keep_floats, rp_table *table);
 repel_status rp_read_market_table(rp_input *input, rp_table *table);
 
 repel_status rp_read_text_edges(rp_edge_builder *builder, const rp_read_options *options);

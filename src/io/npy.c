@@ -149,21 +149,39 @@ static inline void decode_all(const char *bytes, const rp_npy_header *header, in
     values[i] = decode(load(bytes + i * size, size, header->big_endian), header->kind, size);
 }
 
+static void decode_floats(const char *bytes, bool big_endian, int64_t count, float *values) {
+  for (int64_t i = 0; i < count; i++) {
+    uint32_t word = (uint32_t)load(bytes + i * 4, 4, big_endian);
+    memcpy(values + i, &word, sizeof word);
+  }
+}
+
 static repel_status transpose(const rp_input *input, int64_t rows, int64_t columns,
-                              double **values) {
+                              rp_table *table) {
   enum { TILE = 32 };
-  RP_AUTO double *by_column = RP_TAKE(*values);
-  double *by_row = *values = RP_NEW(double, rows *columns);
-  if (!by_row) return RP_INPUT_NO_MEMORY(input);
+  RP_AUTO double *doubles = RP_TAKE(table->values);
+  RP_AUTO float *floats = RP_TAKE(table->floats);
+  if (floats)
+    table->floats = RP_NEW(float, rows *columns);
+  else
+    table->values = RP_NEW(double, rows *columns);
+  if (!table->floats && !table->values) return RP_INPUT_NO_MEMORY(input);
   for (int64_t first = 0; first < rows; first += TILE)
     for (int64_t j = 0; j < columns; j++)
-      for (int64_t i = first; i < RP_MIN(first + TILE, rows); i++)
-        by_row[i * columns + j] = by_column[j * rows + i];
+      for (int64_t i = first; i < RP_MIN(first + TILE, rows); i++) {
+        if (floats)
+          table->floats[i * columns + j] = floats[j * rows + i];
+        else
+          table->values[i * columns + j] = doubles[j * rows + i];
+      }
   return REPEL_OK;
 }
 
-repel_status rp_npy_read_values(rp_input *input, const rp_npy_header *header, double **values) {
+/* Fills the table's `floats` or its `values`, and nothing else. */
+static repel_status read_data(rp_input *input, const rp_npy_header *header, bool as_floats,
+                              rp_table *table) {
   int64_t total = (int64_t)(header->rows * header->columns), capacity = 0;
+  double **values = &table->values;
   rp_span bytes;
   for (int64_t done = 0; done < total; done += BLOCK) {
     int64_t count = RP_MIN(BLOCK, total - done);
@@ -172,6 +190,11 @@ repel_status rp_npy_read_values(rp_input *input, const rp_npy_header *header, do
       return RP_BAD_FILE(
           input, "cut short: the header promises %" PRId64 " values, but %" PRId64 " follow", total,
           done + (int64_t)bytes.length / header->size);
+    if (as_floats) {
+      RP_TRY(rp_input_reserve(input, &table->floats, &capacity, done + count, sizeof(float)));
+      decode_floats(bytes.text, header->big_endian, count, table->floats + done);
+      continue;
+    }
     RP_TRY(rp_input_reserve(input, values, &capacity, done + count, sizeof(double)));
     /* The common sizes are spelt out so that each gets a loop of its own. */
     if (header->size == 8)
@@ -185,15 +208,24 @@ repel_status rp_npy_read_values(rp_input *input, const rp_npy_header *header, do
   if (bytes.length)
     return RP_BAD_FILE(input, "more data follows the array. Save one array to a file");
   if (!header->fortran_order || header->rows < 2 || header->columns < 2) return REPEL_OK;
-  return transpose(input, (int64_t)header->rows, (int64_t)header->columns, values);
+  return transpose(input, (int64_t)header->rows, (int64_t)header->columns, table);
 }
 
-repel_status rp_read_npy_table(rp_input *input, rp_table *table) {
+repel_status rp_npy_read_values(rp_input *input, const rp_npy_header *header, double **values) {
+  rp_table table = {0};
+  repel_status status = read_data(input, header, false, &table);
+  *values = table.values;
+  return status;
+}
+
+repel_status rp_read_npy_table(rp_input *input, bool keep_floats, rp_table *table) {
   rp_npy_header header;
   RP_TRY(rp_npy_read_header(input, &header));
   if (header.rows == 0 || header.columns == 0) return RP_BAD_FILE(input, "the array holds no data");
-  RP_TRY(rp_check_shape(input, header.rows, header.columns));
+  bool as_floats = keep_floats && header.kind == 'f' && header.size == sizeof(float);
+  RP_TRY(rp_check_shape_of(input, header.rows, header.columns,
+                           as_floats ? sizeof(float) : sizeof(double)));
   table->rows = (int64_t)header.rows;
   table->columns = (int64_t)header.columns;
-  return rp_npy_read_values(input, &header, &table->values);
+  return read_data(input, &header, as_floats, table);
 }

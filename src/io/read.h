@@ -22,6 +22,7 @@ typedef struct rp_read_options {
   const char *drop;      /* --drop: not these */
   const char *id_column; /* --id-column: this one holds the items' ids, which must be distinct */
   rp_header header;      /* --header yes|no: settles a first row that could be either */
+  bool keep_floats;      /* a table saved as float32 .npy comes back as `floats` */
 } rp_read_options;
 
 typedef enum rp_shape {
@@ -34,6 +35,7 @@ typedef struct rp_table {
   int64_t rows, columns; /* both at least 1 */
   double *values;        /* row-major and finite */
   rp_names ids;          /* one to a row with --id-column, else empty */
+  float *floats;         /* in place of `values`, where the options ask */
 } rp_table;
 
 /* Reads delimited text, .npy or Matrix Market. */

@@ -61,7 +61,7 @@ static repel_status read_table(rp_input *input, rp_shape shape, const rp_read_op
   if (input->format == RP_FORMAT_TEXT) {
     RP_TRY(rp_read_text_table(input, shape, options, table));
   } else {
-    RP_TRY(input->format == RP_FORMAT_NPY ? rp_read_npy_table(input, table)
+    RP_TRY(input->format == RP_FORMAT_NPY ? rp_read_npy_table(input, options->keep_floats, table)
                                           : rp_read_market_table(input, table));
     RP_TRY(rp_table_choose(input, options, table));
   }
@@ -81,6 +81,7 @@ repel_status rp_read_table(const char *path, rp_shape shape, const rp_read_optio
 
 void rp_table_free(rp_table *table) {
   free(table->values);
+  free(table->floats);
   rp_names_free(&table->ids);
   *table = (rp_table){0};
 }

@@ -13,15 +13,19 @@ enum {
   HALF_BITS = 11
 };
 
-/* The length of a value's shortest forms, without trailing zeros. */
+/* The length of a value's shortest decimal form, without trailing zeros. */
 typedef struct shape {
-  int bits, digits, decimals;
+  int digits, decimals;
 } shape;
 
+static inline int bits_of(double value) {
+  uint64_t word = 0;
+  memcpy(&word, &value, sizeof word);
+  return 53 - __builtin_ctzll(word | UINT64_C(1) << 52);
+}
+
 static shape shape_of(double magnitude) {
-  int exponent = 0;
-  uint64_t mantissa = (uint64_t)ldexp(frexp(magnitude, &exponent), 53);
-  shape form = {53 - __builtin_ctzll(mantissa), INT_MAX, INT_MAX};
+  shape form = {INT_MAX, INT_MAX};
   int decimals = MOST_DIGITS - 1 - (int)floor(log10(magnitude));
   int half = decimals / 2; /* two powers, as one could overflow */
   double scaled = magnitude * pow(10, half) * pow(10, decimals - half), whole = round(scaled);
@@ -32,36 +36,57 @@ static shape shape_of(double magnitude) {
   return form;
 }
 
-rp_rounding rp_detect_rounding(const double *values, int64_t count) {
-  rp_rounding rounding = {0};
+/* One of the two arrays is NULL. */
+typedef struct numbers {
+  const double *doubles;
+  const float *floats;
+} numbers;
+
+static inline double magnitude_at(numbers values, int64_t i) {
+  return fabs(values.floats ? values.floats[i] : values.doubles[i]);
+}
+
+/* Whether the values fill single or half precision. */
+static rp_rounding from_bits(numbers values, int64_t count, int64_t stride, bool fractional) {
+  int lengths[FLOAT_BITS + 1] = {0}, seen = 0, longest = FLOAT_BITS, filling = 0;
+  for (int64_t i = 0; i < count; i += stride) {
+    double magnitude = magnitude_at(values, i);
+    if (magnitude == 0) continue;
+    if (bits_of(magnitude) > FLOAT_BITS) return (rp_rounding){0};
+    lengths[bits_of(magnitude)]++;
+    seen++;
+  }
+  while (longest > 0 && lengths[longest] == 0) longest--;
+  for (int bits = RP_MAX(longest - 4, 0); bits <= longest; bits++) filling += lengths[bits];
+  if (3 * filling <= seen) return (rp_rounding){0};
+  if (longest >= FLOAT_BITS - 4) return (rp_rounding){.relative = ldexp(1, -FLOAT_BITS)};
+  return (rp_rounding){.relative = longest == HALF_BITS && fractional ? ldexp(1, -HALF_BITS) : 0};
+}
+
+static rp_rounding detect(numbers values, int64_t count) {
   int64_t stride = count / SAMPLED | 1;
   int seen = 0;
-  shape longest = {0, 0, INT_MIN};
+  shape longest = {0, INT_MIN};
   for (int64_t i = 0; i < count; i += stride) {
-    if (values[i] == 0) continue;
-    shape form = shape_of(fabs(values[i]));
-    longest = (shape){RP_MAX(longest.bits, form.bits), RP_MAX(longest.digits, form.digits),
-                      RP_MAX(longest.decimals, form.decimals)};
-    if (longest.bits > FLOAT_BITS && longest.digits > MOST_DIGITS) return rounding;
+    if (magnitude_at(values, i) == 0) continue;
+    shape form = shape_of(magnitude_at(values, i));
+    longest = (shape){RP_MAX(longest.digits, form.digits), RP_MAX(longest.decimals, form.decimals)};
+    if (longest.digits == INT_MAX) return from_bits(values, count, stride, true);
     seen++;
   }
   /* Rounded values mostly fill their format. Exact ones mostly fall well short of the longest. */
-  shape filling = {0, 0, 0};
+  shape filling = {0, 0};
   double low = INFINITY, high = 0; /* of the long decimals */
   for (int64_t i = 0; i < count; i += stride) {
-    if (values[i] == 0) continue;
-    shape form = shape_of(fabs(values[i]));
-    filling.bits += form.bits >= longest.bits - 4;
+    if (magnitude_at(values, i) == 0) continue;
+    shape form = shape_of(magnitude_at(values, i));
     filling.digits += form.digits >= longest.digits - 1;
     filling.decimals += form.decimals >= longest.decimals - 1;
     if (form.digits >= FEWEST_DIGITS)
-      low = fmin(low, fabs(values[i])), high = fmax(high, fabs(values[i]));
+      low = fmin(low, magnitude_at(values, i)), high = fmax(high, magnitude_at(values, i));
   }
   bool fractional = longest.decimals > 0;
-  if (longest.bits <= FLOAT_BITS && longest.bits >= FLOAT_BITS - 4 && 3 * filling.bits > seen)
-    rounding.relative = ldexp(1, -FLOAT_BITS);
-  if (longest.bits == HALF_BITS && fractional && 3 * filling.bits > seen)
-    rounding.relative = ldexp(1, -HALF_BITS);
+  rp_rounding rounding = from_bits(values, count, stride, fractional);
   if (longest.digits < FEWEST_DIGITS || longest.digits > MOST_DIGITS) return rounding;
   rounding.doubtful = !fractional || low == high;
   if (fractional && longest.decimals >= FEWEST_DIGITS - 1 && 2 * filling.decimals > seen)
@@ -71,4 +96,12 @@ rp_rounding rp_detect_rounding(const double *values, int64_t count) {
   if (longest.digits <= FLOAT_DIGITS && longest.digits >= FLOAT_DIGITS - 1)
     rounding.relative = fmax(rounding.relative, ldexp(1, -FLOAT_BITS));
   return rounding;
+}
+
+rp_rounding rp_detect_rounding(const double *values, int64_t count) {
+  return detect((numbers){.doubles = values}, count);
+}
+
+rp_rounding rp_detect_float_rounding(const float *values, int64_t count) {
+  return detect((numbers){.floats = values}, count);
 }

@@ -2,6 +2,7 @@
 
 #include "linalg/leverage.h"
 #include "linalg/pool.h"
+#include "linalg/rows.h"
 #include "linalg/validate.h"
 
 static const double SMALLEST_DIAGONAL = 1e-20;
@@ -30,8 +31,7 @@ repel_status rp_check_single(const rp_kernel *kernel, int32_t size, const rp_con
   for (int32_t i = 0; i < rows; i++)
     if (kernel->diagonal[i] > 0 && kernel->diagonal[i] < SMALLEST_DIAGONAL)
       return refuse("the kernel's diagonal spans too wide a range", context->error);
-  if (kernel->form >= RP_FORM_RBF &&
-      rp_largest_magnitude(kernel->rows, (int64_t)rows * kernel->dim) > FARTHEST)
+  if (kernel->form >= RP_FORM_RBF && rp_kernel_reach(kernel) > FARTHEST)
     return refuse("some points are too many bandwidths from the centre", context->error);
   RP_TRY(check_pinned(kernel, context->error));
   /* Kappa never meets a set that the pivot floor keeps out, so such sets must be unlikely. */

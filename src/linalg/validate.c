@@ -10,21 +10,35 @@
 /* What computing a matrix in double precision may cost its entries, with room to spare. */
 static const double ARITHMETIC_NOISE = 1e-12;
 
-repel_status rp_validate_matrix(const char *what, int64_t rows, int64_t columns,
-                                const double *values, repel_error *error) {
-  if (rows < 1 || columns < 1 || !values)
+repel_status rp_validate_shape(const char *what, int64_t rows, int64_t columns, bool present,
+                               repel_error *error) {
+  if (rows < 1 || columns < 1 || !present)
     return RP_FAIL(error, REPEL_INVALID, "%s is empty: it needs at least one value", what);
   if (rows > RP_MAX_ITEMS || columns > RP_MAX_COLUMNS || rows * columns > RP_MAX_VALUES)
     return RP_FAIL(error, REPEL_INVALID,
                    "%s is %lld x %lld, past the limits of %d rows, %d columns and %lld values",
                    what, (long long)rows, (long long)columns, RP_MAX_ITEMS, RP_MAX_COLUMNS,
                    (long long)RP_MAX_VALUES);
-  for (int64_t i = 0; i < rows * columns; i++)
-    if (!isfinite(values[i]))
+  return REPEL_OK;
+}
+
+repel_status rp_validate_finite(const char *what, const rp_rows *rows, int64_t first,
+                                repel_error *error) {
+  if (RP_PICK(rp_all_finite, rp_best_isa())(rows)) return REPEL_OK;
+  for (int64_t i = 0;; i++) {
+    double value = rows->floats ? rows->floats[i] : rows->doubles[i];
+    if (!isfinite(value))
       return RP_FAIL(error, REPEL_INVALID,
                      "%s is not finite: it has %g in row %lld, column %lld (counting from 0)", what,
-                     values[i], (long long)(i / columns), (long long)(i % columns));
-  return REPEL_OK;
+                     value, (long long)(first + i / rows->dim), (long long)(i % rows->dim));
+  }
+}
+
+repel_status rp_validate_matrix(const char *what, int64_t rows, int64_t columns,
+                                const double *values, repel_error *error) {
+  RP_TRY(rp_validate_shape(what, rows, columns, values != NULL, error));
+  rp_rows all = {(int32_t)rows, (int32_t)columns, (double *)values, NULL};
+  return rp_validate_finite(what, &all, 0, error);
 }
 
 repel_status rp_validate_weights(const char *what, int64_t count, const double *values, double most,
@@ -81,6 +95,28 @@ double rp_eigenvalue_tolerance(int32_t n, const double *matrix, rp_rounding roun
   return (relative + ARITHMETIC_NOISE) * sqrt(squares) * largest + rounding.absolute * n;
 }
 
+/* dpotrf, in panels with a tick before each: *info is the order of the first block that fails. */
+static repel_status factorize(int n, double *matrix, const rp_context *context, int *info) {
+  enum { AT_ONCE = 2048, PANEL = 512 };
+  const double one = 1, minus_one = -1;
+  rp_context stage = rp_context_stage(context, "checking the matrix");
+  for (int first = 0, width = 0; first < n && *info == 0; first += width) {
+    if (n > AT_ONCE) RP_TRY(rp_context_tick(&stage, (double)first / n));
+    RP_BLAS_THREADS(rp_threads_for(n, n, context));
+    width = n > AT_ONCE ? RP_MIN(PANEL, n - first) : n;
+    int height = n - first, below = height - width;
+    double *left = matrix + first, *panel = left + (int64_t)first * n;
+    dgemm_("N", "T", &height, &width, &first, &minus_one, left, &n, left, &n, &one, panel, &n, 1,
+           1);
+    dpotrf_("L", &width, panel, &n, info, 1);
+    if (*info != 0)
+      *info += first;
+    else
+      dtrsm_("R", "L", "T", "N", &below, &width, &one, panel, &n, panel + width, &n, 1, 1, 1, 1);
+  }
+  return REPEL_OK;
+}
+
 repel_status rp_validate_semidefinite(const char *what, int32_t n, const double *matrix,
                                       rp_rounding rounding, const rp_context *context) {
   int64_t count = (int64_t)n * n;
@@ -98,8 +134,7 @@ repel_status rp_validate_semidefinite(const char *what, int32_t n, const double 
     shifted[i * n + i] += tolerance / largest;
   }
   int info = 0;
-  RP_BLAS_THREADS(rp_threads_for(n, n, context));
-  dpotrf_("L", &n, shifted, &n, &info, 1);
+  RP_TRY(factorize(n, shifted, context, &info));
   if (info == 0) return REPEL_OK;
   return RP_FAIL(context->error, REPEL_INVALID,
                  "%s is indefinite, not positive semi-definite: its leading %d x %d block has a "

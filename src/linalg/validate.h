@@ -7,12 +7,19 @@
 
 #include "backend/kernel.h"
 #include "base/context.h"
+#include "cpu/passes.h"
 
 RP_BEGIN_C
 
 /* The array is there, within the limits, not empty, and finite throughout. */
 repel_status rp_validate_matrix(const char *what, int64_t rows, int64_t columns,
                                 const double *values, repel_error *error);
+
+/* Its two halves. The rows that must be finite are the array's from row `first` on. */
+repel_status rp_validate_shape(const char *what, int64_t rows, int64_t columns, bool present,
+                               repel_error *error);
+repel_status rp_validate_finite(const char *what, const rp_rows *rows, int64_t first,
+                                repel_error *error);
 
 /* The same for a vector, whose values must also lie in [0, most]. */
 repel_status rp_validate_weights(const char *what, int64_t count, const double *values, double most,
@@ -29,6 +36,7 @@ typedef struct rp_rounding {
 /* Finds it from the values alone: they may all fit single or half precision, or have so many
  * significant digits, or so many decimals. Values with very few digits count as exact. */
 rp_rounding rp_detect_rounding(const double *values, int64_t count);
+rp_rounding rp_detect_float_rounding(const float *values, int64_t count);
 
 /* Replaces an n x n matrix by its symmetric part, if that differs from it only by rounding. */
 repel_status rp_symmetrize(const char *what, int32_t n, double *matrix, rp_rounding rounding,

@@ -178,12 +178,20 @@ static repel_status apply(const repel_measure *parent, repel_measure *measure, u
   return settle_size(measure, size, context);
 }
 
-repel_status repel_measure_condition(const repel_measure *parent, int64_t size,
-                                     const int32_t *include, int64_t include_count,
-                                     const int32_t *exclude, int64_t exclude_count,
-                                     repel_measure **conditioned, repel_error *error) {
+repel_status repel_measure_condition_with(const repel_measure *parent,
+                                          const repel_run_options *given, int64_t size,
+                                          const int32_t *include, int64_t include_count,
+                                          const int32_t *exclude, int64_t exclude_count,
+                                          repel_measure **conditioned, repel_error *error) {
   if (conditioned) *conditioned = NULL;
   if (!parent || !conditioned) return RP_FAIL(error, REPEL_INVALID, "the measure is NULL");
+  repel_run_options options;
+  rp_context opened;
+  RP_TRY(rp_context_open(given, &options, &opened, error));
+  rp_context context =
+      rp_context_plain(options.threads ? options.threads : parent->root->threads, error);
+  context.progress = options.progress;
+  context.progress_user = options.progress_user;
   int32_t n = parent->model->n, entered = 0, removed = 0, free_items = REPEL_ANY_SIZE;
   RP_AUTO uint8_t *roles = RP_NEW(uint8_t, n);
   AUTO_MEASURE repel_measure *measure = rp_measure_new(parent->model, parent->root);
@@ -197,8 +205,18 @@ repel_status repel_measure_condition(const repel_measure *parent, int64_t size,
   RP_TRY(assign(parent, exclude, exclude_count, RP_ROLE_EXCLUDED, roles, &removed, error));
   int32_t left = n - entered - removed;
   RP_TRY(free_size(parent, size, entered, left, &free_items, error));
-  rp_context context = rp_context_plain(parent->root->threads, error);
+  if (parent->model->family->check_room)
+    RP_TRY(
+        parent->model->family->check_room(parent->model, entered + RP_MAX(free_items, 0), error));
   RP_TRY(apply(parent, measure, roles, entered, left, free_items, &context));
   *conditioned = RP_TAKE(measure);
   return REPEL_OK;
+}
+
+repel_status repel_measure_condition(const repel_measure *parent, int64_t size,
+                                     const int32_t *include, int64_t include_count,
+                                     const int32_t *exclude, int64_t exclude_count,
+                                     repel_measure **conditioned, repel_error *error) {
+  return repel_measure_condition_with(parent, NULL, size, include, include_count, exclude,
+                                      exclude_count, conditioned, error);
 }

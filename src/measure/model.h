@@ -56,6 +56,8 @@ typedef struct rp_family {
                           int32_t *size);
   /* REPEL_INVALID, with the cause, if no set has this size. NULL: all up to the largest can be. */
   repel_status (*check_size)(rp_model *model, int32_t size, const rp_context *context);
+  /* REPEL_NO_MEMORY, at once, if no method could hold a set of so many items. NULL: all can. */
+  repel_status (*check_room)(rp_model *model, int32_t size, repel_error *error);
   /* A cheap estimate of the mean size, in time linear in n. Called only where the size is free. */
   repel_status (*typical_size)(rp_model *model, const rp_context *context, int32_t *size);
   rp_costs (*costs)(rp_model *model, int32_t size, int32_t typical_size);

@@ -111,6 +111,8 @@ TEST(SharedTrees, DrawsGoOnWhileTheLaplacianIsFactorised) {
 
 TEST(SharedRank, WhatIsKnownIsAnsweredWhileTheSearchGoesOn) {
   Matrix rows = gaussian(1200, 100, 1);
+  for (size_t at = 0; at < rows.values.size(); at++) // pivots too small for a witness
+    if (at % 100 >= 20) rows.values[at] *= 1e-5;
   Measure shared = features(rows), alone = features(rows);
   auto greedy = [](const Measure &measure, int32_t size, Progress &progress) {
     rp_context context = context_of(progress);

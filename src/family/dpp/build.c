@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "family/dpp/spectral.h"
+#include "linalg/rows.h"
 #include "measure/constructor.h"
 
 /* Rounding coarser than this, as to five digits or half precision, can hide real eigenvalues. */
@@ -38,17 +39,23 @@ repel_status rp_build_begin(const repel_model_options *given, bool of_points,
   return REPEL_OK;
 }
 
+rp_context rp_build_context(const repel_model_options *options, repel_error *error) {
+  rp_context context = rp_context_plain(options->threads, error);
+  context.progress = options->progress;
+  context.progress_user = options->progress_user;
+  return context;
+}
+
 repel_status rp_build_finish(const rp_build *build, const repel_model_options *options,
                              repel_measure **measure, repel_error *error) {
-  RP_AUTO double *rows = build->rows;
-  if (options->quality && options->quality_count != build->n)
+  __attribute__((cleanup(rp_kernel_free))) rp_kernel kernel = build->kernel;
+  if (options->quality && options->quality_count != kernel.n)
     return RP_FAIL(error, REPEL_INVALID, "the quality has %lld values, but there are %d items",
-                   (long long)options->quality_count, build->n);
+                   (long long)options->quality_count, kernel.n);
   if (options->quality)
-    RP_TRY(rp_validate_weights("the quality", build->n, options->quality, DBL_MAX, error));
+    RP_TRY(rp_validate_weights("the quality", kernel.n, options->quality, DBL_MAX, error));
   rp_ensemble *ensemble = NULL;
-  RP_TRY(rp_ensemble_create(build->form, build->n, build->dim, RP_TAKE(rows), options->quality,
-                            build->rounding, &ensemble, error));
+  RP_TRY(rp_ensemble_adopt(&kernel, options->quality, build->rounding, &ensemble, error));
   rp_model *model = &ensemble->model;
   snprintf(model->description, sizeof model->description, "%s", build->description);
   double noise = fmax(ensemble->rounding.relative, ensemble->rounding.absolute);
@@ -59,9 +66,9 @@ repel_status rp_build_finish(const rp_build *build, const repel_model_options *o
              noise);
   model->threads = options->threads;
   model->bandwidth = build->bandwidth;
-  if (build->has_points) model->points = ensemble->kernel.rows, model->dim = build->dim;
+  if (build->has_points) model->points = ensemble->kernel.rows, model->dim = ensemble->kernel.dim;
   if (options->mean_size > 0) {
-    rp_context context = rp_context_plain(options->threads, error);
+    rp_context context = rp_build_context(options, error);
     double log_scale = 0;
     repel_status status = rp_spectral_scale_for(ensemble, options->mean_size, &context, &log_scale);
     if (status != REPEL_OK) {
@@ -98,31 +105,12 @@ repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
   RP_AUTO double *rows = rp_copy(matrix, n * n, sizeof(double));
   if (!rows) return RP_OUT_OF_MEMORY(error, what);
   rp_rounding rounding = rp_detect_rounding(matrix, n * n);
-  rp_context context = rp_context_plain(options.threads, error);
+  rp_context context = rp_build_context(&options, error);
   RP_TRY(rp_symmetrize(what, (int32_t)n, rows, rounding, error));
   RP_TRY(settle_rounding(what, (int32_t)n, rows, &rounding, &context));
-  rp_build build = {.form = RP_FORM_DENSE,
-                    .n = (int32_t)n,
-                    .dim = (int32_t)n,
-                    .rows = RP_TAKE(rows),
-                    .rounding = rounding,
-                    .description = "L-ensemble"};
-  return rp_build_finish(&build, &options, measure, error);
-}
-
-repel_status repel_measure_features(int64_t n, int64_t dim, const double *features,
-                                    const repel_model_options *given, repel_measure **measure,
-                                    repel_error *error) {
-  repel_model_options options;
-  RP_TRY(rp_build_begin(given, false, &options, measure, error));
-  RP_TRY(rp_validate_matrix("the feature matrix", n, dim, features, error));
-  rp_build build = {.form = RP_FORM_LINEAR,
-                    .n = (int32_t)n,
-                    .dim = (int32_t)dim,
-                    .rows = rp_copy(features, n * dim, sizeof(double)),
-                    .rounding = rp_detect_rounding(features, n * dim),
-                    .has_points = !options.quality,
-                    .description = "L-ensemble of features"};
-  if (!build.rows) return RP_OUT_OF_MEMORY(error, "the features");
+  rp_build build = {
+      .kernel = {.form = RP_FORM_DENSE, .n = (int32_t)n, .dim = (int32_t)n, .rows = RP_TAKE(rows)},
+      .rounding = rounding,
+      .description = "L-ensemble"};
   return rp_build_finish(&build, &options, measure, error);
 }

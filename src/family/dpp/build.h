@@ -2,6 +2,7 @@
 #ifndef REPEL_FAMILY_DPP_BUILD_H
 #define REPEL_FAMILY_DPP_BUILD_H
 
+#include "family/dpp/coordinates.h"
 #include "family/dpp/ensemble.h"
 
 /* Clears *measure, and lays the caller's options over the defaults. Unless the model is `of_points`
@@ -10,24 +11,24 @@ repel_status rp_build_begin(const repel_model_options *given, bool of_points,
                             repel_model_options *options, repel_measure **measure,
                             repel_error *error);
 
+/* The options' threads and progress callback. */
+rp_context rp_build_context(const repel_model_options *options, repel_error *error);
+
 /* What a constructor has made of its input. */
 typedef struct rp_build {
-  rp_kernel_form form;
-  int32_t n, dim;
-  double *rows;
+  rp_kernel kernel; /* as rp_ensemble_adopt() takes it */
   rp_rounding rounding;
   double bandwidth;
   bool has_points; /* the rows are coordinates that can be plotted */
   const char *description;
 } rp_build;
 
-/* Applies the quality and the mean size. It takes over the rows even if it fails. */
+/* Applies the quality and the mean size. It takes over the kernel's arrays even if it fails. */
 repel_status rp_build_finish(const rp_build *build, const repel_model_options *options,
                              repel_measure **measure, repel_error *error);
 
-/* The measure of n finite points, which it takes over even if it fails. */
-repel_status rp_build_points(int32_t n, int32_t dim, double *points,
-                             const repel_model_options *options, repel_measure **measure,
-                             repel_error *error);
+/* The measure of finite points, whose arrays it may take. */
+repel_status rp_build_points(rp_coordinates *points, const repel_model_options *options,
+                             repel_measure **measure, repel_error *error);
 
 #endif

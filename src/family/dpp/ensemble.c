@@ -10,17 +10,17 @@
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
 #include "linalg/leverage.h"
+#include "linalg/rows.h"
 
 static const rp_family family;
 
 static void destroy(rp_model *model) {
   rp_ensemble *self = (rp_ensemble *)model;
-  free((void *)self->kernel.rows);
-  free((void *)self->kernel.quality);
-  free((void *)self->kernel.diagonal);
+  rp_kernel_free(&self->kernel);
   free(self->rounding_scale);
   free(self->origin);
   rp_pivots_free(self->pivots);
+  rp_once_clear(&self->witness);
   rp_once_clear(&self->findings);
   rp_once_clear(&self->low_rank);
   for (int i = 0; i < RP_ACCURACIES; i++) rp_once_clear(&self->spectra[i]);
@@ -69,6 +69,20 @@ static void scale_rows(rp_ensemble *self, double *rows, double *quality) {
   if (dense) clear_null_items(rows, n);
 }
 
+/* The same for features of floats, whose rows' scales take the factors. The longest row gets a
+ * length near 1. */
+static void scale_float_rows(rp_kernel *kernel, double *scales, double *squares,
+                             const double *quality) {
+  double *lengths = squares;
+  for (int32_t i = 0; i < kernel->n; i++)
+    lengths[i] = sqrt(squares[i]) * (quality ? quality[i] : 1);
+  double longest = rp_largest_magnitude(lengths, kernel->n);
+  int exponent = longest > 0 ? RP_MAX(ilogb(longest), -800) : 0; /* a scale must stay finite */
+  double factor = ldexp(1, -exponent);
+  for (int32_t i = 0; i < kernel->n; i++) scales[i] *= (quality ? quality[i] : 1) * factor;
+  kernel->log_scale += 2 * M_LN2 * exponent;
+}
+
 /* Rounding a feature vector moves it off a subspace by that much, and a residual is the square of
  * that. Features with few digits are measurements, whose columns each have their own unit. */
 static rp_rounding squared_rounding(rp_rounding features) {
@@ -76,54 +90,47 @@ static rp_rounding squared_rounding(rp_rounding features) {
   return (rp_rounding){.relative = believed ? features.relative * features.relative : 0};
 }
 
-repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,
-                                const double *quality, rp_rounding rounding, rp_ensemble **ensemble,
-                                repel_error *error) {
-  RP_AUTO double *owned = rows;
-  RP_AUTO double *diagonal = RP_NEW(double, n);
+repel_status rp_ensemble_adopt(rp_kernel *given, const double *quality, rp_rounding rounding,
+                               rp_ensemble **ensemble, repel_error *error) {
+  rp_kernel_form form = given->form;
+  int32_t n = given->n, dim = given->dim;
+  if (!given->diagonal) given->diagonal = RP_NEW(double, n);
+  double *diagonal = (double *)given->diagonal;
   RP_AUTO double *factors = quality ? rp_copy(quality, n, sizeof(double)) : NULL;
   rp_ensemble *self = NULL;
   if (diagonal && (factors || !quality)) self = rp_model_new(&family, sizeof *self, n);
   *ensemble = self;
-  if (!self) return RP_OUT_OF_MEMORY(error, "the kernel");
+  if (!self) {
+    rp_kernel_free(given);
+    return RP_OUT_OF_MEMORY(error, "the kernel");
+  }
   rp_kernel *kernel = &self->kernel;
-  *kernel = (rp_kernel){.form = form, .n = n, .dim = dim, .rows = RP_TAKE(owned)};
+  *kernel = *given;
+  *given = (rp_kernel){0};
   self->rounding = form == RP_FORM_LINEAR ? squared_rounding(rounding) : rounding;
   self->rank_bound = form == RP_FORM_LINEAR ? RP_MIN(n, dim) : n;
   if (factors) kernel->log_scale = 2 * M_LN2 * normalize(factors, n);
   if (form >= RP_FORM_RBF)
     kernel->quality = RP_TAKE(factors);
+  else if (kernel->rows)
+    scale_rows(self, (double *)kernel->rows, factors);
   else
-    scale_rows(self, rows, factors);
+    scale_float_rows(kernel, (double *)kernel->floats.row_scale, diagonal, factors);
   if (self->rounding.absolute > 0) self->rounding_scale = RP_TAKE(factors);
-  for (int32_t i = 0; i < n; i++) {
-    if (form < RP_FORM_RBF)
-      diagonal[i] = rp_kernel_entry(kernel, i, i);
-    else
-      diagonal[i] = kernel->quality ? kernel->quality[i] * kernel->quality[i] : 1;
-  }
-  kernel->diagonal = RP_TAKE(diagonal);
+  rp_kernel_diagonal(kernel, diagonal);
   snprintf(self->model.description, sizeof self->model.description, "L-ensemble");
   return REPEL_OK;
 }
 
+/* NOLINTNEXTLINE(readability-non-const-parameter): the rows are rescaled, and freed */
+repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,
+                                const double *quality, rp_rounding rounding, rp_ensemble **ensemble,
+                                repel_error *error) {
+  rp_kernel kernel = {.form = form, .n = n, .dim = dim, .rows = rows};
+  return rp_ensemble_adopt(&kernel, quality, rounding, ensemble, error);
+}
+
 /* ---- Conditioning ---- */
-
-static double *select_rows(const double *values, int64_t width, const int32_t *order,
-                           int32_t count) {
-  double *selected = RP_NEW(double, count *width);
-  for (int64_t i = 0; selected && i < count; i++)
-    memcpy(selected + i * width, values + order[i] * width, (size_t)width * sizeof(double));
-  return selected;
-}
-
-static double *select_block(const rp_kernel *kernel, const int32_t *order, int32_t count) {
-  double *block = RP_NEW(double, (int64_t)count *count);
-  for (int64_t i = 0; block && i < count; i++)
-    for (int64_t j = 0; j < count; j++)
-      block[i * count + j] = rp_kernel_entry(kernel, order[i], order[j]);
-  return block;
-}
 
 static repel_status condition(rp_model *model, const uint8_t *roles, const rp_context *context,
                               rp_model **reduced) {
@@ -141,30 +148,17 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
 
   rp_ensemble *self = rp_model_new(&family, sizeof *self, n);
   if (!self) return RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
-  bool dense = whole->form == RP_FORM_DENSE;
   rp_kernel *kernel = &self->kernel;
-  *kernel =
-      (rp_kernel){.form = whole->form,
-                  .n = n,
-                  .pinned = count - n,
-                  .dim = dense ? count : whole->dim,
-                  .rows = dense ? select_block(whole, order, count)
-                                : select_rows(whole->rows, whole->dim, order, count),
-                  .quality = whole->quality ? select_rows(whole->quality, 1, order, count) : NULL,
-                  .diagonal = select_rows(whole->diagonal, 1, order, count),
-                  .log_scale = whole->log_scale};
+  bool enough = rp_kernel_select(whole, order, count, count - n, kernel);
   self->rounding = parent->rounding;
-  if (parent->rounding_scale)
-    self->rounding_scale = select_rows(parent->rounding_scale, 1, order, count);
+  self->rounding_scale = rp_select(parent->rounding_scale, sizeof(double), order, count, &enough);
   self->rank_bound = parent->rank_bound;
   bool homogeneous = model->fixed_size != REPEL_ANY_SIZE;
   int32_t needed = homogeneous ? model->fixed_size + whole->pinned - kernel->pinned : 0, rank = 0;
   if (homogeneous) self->model.fixed_size = needed;
 
   repel_status status = REPEL_OK;
-  if (!kernel->rows || !kernel->diagonal || (whole->quality && !kernel->quality) ||
-      (parent->rounding_scale && !self->rounding_scale))
-    status = RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
+  if (!enough) status = RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
   if (status == REPEL_OK) status = rp_ensemble_rank(self, needed, context, &rank);
   if (status == REPEL_OK && (rank < needed || needed < 0))
     status = RP_FAIL(context->error, REPEL_INVALID,
@@ -176,6 +170,20 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   else
     rp_model_release(&self->model);
   return status;
+}
+
+/* Every method holds at least a triangular factor of the set. */
+static repel_status check_room(rp_model *model, int32_t size, repel_error *error) {
+  enum { ALWAYS_FITS = 1000 };
+  const rp_ensemble *self = (rp_ensemble *)model;
+  int32_t whole = size + self->kernel.pinned;
+  if (whole <= ALWAYS_FITS || whole > self->rank_bound) return REPEL_OK; /* the rank refuses that */
+  double bytes = 4.0 * whole * whole, limit = rp_memory_limit();
+  if (bytes < limit) return REPEL_OK;
+  return RP_FAIL(error, REPEL_NO_MEMORY,
+                 "size %d cannot fit in memory: a set's factor takes at least %.3g GB for each "
+                 "thread, and the limit is %.3g GB. Ask for fewer than %.0f items",
+                 whole, bytes / 1e9, limit / 1e9, sqrt(limit / 4));
 }
 
 /* ---- Weights ---- */
@@ -299,6 +307,7 @@ static const rp_family family = {.spectral = true,
                                  .condition = condition,
                                  .log_weights = log_weights,
                                  .largest = largest,
+                                 .check_room = check_room,
                                  .typical_size = estimate_size,
                                  .costs = costs,
                                  .exact_costs = rp_low_rank_costs,

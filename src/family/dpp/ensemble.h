@@ -17,6 +17,7 @@ typedef struct rp_ensemble {
   rp_rounding rounding;     /* of the kernel's entries, in their own scale */
   double *rounding_scale;   /* what the quality did to each item's absolute rounding, or NULL */
   int32_t rank_bound;       /* on the free and pinned items together, known without computing */
+  rp_once witness;          /* see family/dpp/witness.h */
   rp_once findings;         /* of the search for the rank */
   struct rp_pivots *pivots; /* that search's workspace, or NULL while a thread has it */
   rp_once spectra[RP_ACCURACIES]; /* see family/dpp/spectrum.h */
@@ -38,6 +39,11 @@ typedef struct rp_ensemble {
 repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,
                                 const double *quality, rp_rounding rounding, rp_ensemble **ensemble,
                                 repel_error *error);
+
+/* The same for a kernel's form, shape and rows, whose arrays it takes even if it fails. Linear rows
+ * of floats come with a `row_scale`, and with their squared lengths as the `diagonal`. */
+repel_status rp_ensemble_adopt(rp_kernel *given, const double *quality, rp_rounding rounding,
+                               rp_ensemble **ensemble, repel_error *error);
 
 /* The model as an ensemble, or NULL if it is of another family. */
 rp_ensemble *rp_as_ensemble(rp_model *model);

@@ -35,7 +35,7 @@ repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
   if (options.quality || options.mean_size > 0)
     return RP_FAIL(error, REPEL_INVALID, "quality and mean size apply to L-ensembles only");
   RP_TRY(rp_validate_matrix("the marginal kernel", n, n, matrix, error));
-  rp_context context = rp_context_plain(options.threads, error);
+  rp_context context = rp_build_context(&options, error);
   rp_model *model = NULL;
   RP_TRY(make_model((int32_t)n, matrix, &context, &model));
   model->threads = options.threads;

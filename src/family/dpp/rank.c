@@ -1,4 +1,5 @@
-/* The numerical rank, by greedy pivoted Cholesky, only as far as anyone asks.
+/* The numerical rank, only as far as anyone asks. A witness (witness.h) answers most questions, and
+ * a search by greedy pivoted Cholesky the rest.
  *
  * A submatrix's rank is a lower bound, so the search works on a pool of items. When the pool runs
  * out of pivots, one pass over all items finds those worth adding, and the search starts again.
@@ -10,14 +11,10 @@
 
 #include "base/memory.h"
 #include "cpu/complements.h"
+#include "family/dpp/witness.h"
 #include "linalg/pool.h"
 
 enum { FIRST_POOL = 1024, FIRST_GOAL = 32 };
-
-/* The rounding of double-precision entries and of the factorisation itself. */
-static const double ARITHMETIC_NOISE = 7e-16;
-/* How many times its standard noise a pivot must be. */
-static const double MARGIN = 3;
 
 struct rp_pivots {
   rp_pool pool;
@@ -38,13 +35,6 @@ void rp_pivots_free(struct rp_pivots *pivots) {
   free(pivots);
 }
 
-/* Entry (i, j) errs by about sqrt(noise(i) noise(j)). */
-static double noise(const rp_ensemble *ensemble, int32_t item) {
-  double relative = fmax(ensemble->rounding.relative, ARITHMETIC_NOISE);
-  double scale = ensemble->rounding_scale ? ensemble->rounding_scale[item] : 1;
-  return fmax(relative * ensemble->kernel.diagonal[item], ensemble->rounding.absolute * scale);
-}
-
 /* A residual is v^T L v, where v is 1 at the item and minus its coefficients at the pivots, so its
  * error is about the sum of v_i^2 noise(i). Writes the least residual that counts as positive. */
 static repel_status threshold(const rp_ensemble *ensemble, const rp_pool *pool, int32_t place,
@@ -52,11 +42,12 @@ static repel_status threshold(const rp_ensemble *ensemble, const rp_pool *pool, 
   RP_AUTO double *coefficients = RP_NEW(double, pool->rank);
   if (!coefficients) return RP_OUT_OF_MEMORY(error, "finding the rank");
   rp_pool_coefficients(pool, place, coefficients);
-  double total = noise(ensemble, pool->items[place]);
+  double total = rp_item_noise(ensemble, pool->items[place]);
   for (int32_t j = 0; j < pool->rank; j++)
-    total += coefficients[j] * coefficients[j] * noise(ensemble, pool->items[pool->pivots[j]]);
-  *least =
-      fmax(MARGIN * total, RP_PIVOT_FLOOR_DOUBLE * ensemble->kernel.diagonal[pool->items[place]]);
+    total +=
+        coefficients[j] * coefficients[j] * rp_item_noise(ensemble, pool->items[pool->pivots[j]]);
+  *least = fmax(RP_RANK_MARGIN * total,
+                RP_PIVOT_FLOOR_DOUBLE * ensemble->kernel.diagonal[pool->items[place]]);
   return REPEL_OK;
 }
 
@@ -67,7 +58,7 @@ static int32_t best_place(const rp_ensemble *ensemble, const rp_pool *pool, int3
   double highest = 0;
   for (int32_t place = from; place < to; place++) {
     if (!(pool->residual[place] > 0)) continue;
-    double score = pool->residual[place] / noise(ensemble, pool->items[place]);
+    double score = pool->residual[place] / rp_item_noise(ensemble, pool->items[place]);
     if (score > highest) best = place, highest = score;
   }
   return best;
@@ -125,10 +116,10 @@ static repel_status find_unexplained(const rp_ensemble *ensemble, const struct r
   for (int32_t j = 0; j < size; j++) residual[order.items[j]] = 0;
   for (int64_t stretch = 0; stretch < self->spread; stretch++) {
     int64_t worst = -1, end = (stretch + 1) * kernel->n / self->spread;
-    double highest = MARGIN;
+    double highest = RP_RANK_MARGIN;
     for (int64_t item = stretch * kernel->n / self->spread; item < end; item++)
-      if (residual[item] > highest * noise(ensemble, (int32_t)item))
-        worst = item, highest = residual[item] / noise(ensemble, (int32_t)item);
+      if (residual[item] > highest * rp_item_noise(ensemble, (int32_t)item))
+        worst = item, highest = residual[item] / rp_item_noise(ensemble, (int32_t)item);
     if (worst >= 0) *any = chosen[worst] = true;
   }
   return REPEL_OK;
@@ -238,11 +229,10 @@ static bool reaches_goal(const void *value, const void *question) {
 }
 
 /* Findings that settle *size, which is lowered to the rank if it is above that. */
-static repel_status find(rp_ensemble *ensemble, int32_t *size, const rp_context *context,
-                         const findings **found) {
+static repel_status search_for(rp_ensemble *ensemble, int32_t *size, const rp_context *context,
+                               const findings **found) {
   static const rp_recipe recipe = {"finding the rank", extend, discard_findings, reaches_goal};
-  int32_t most = RP_MIN(ensemble->kernel.n, ensemble->rank_bound - ensemble->kernel.pinned);
-  request asked = {ensemble, RP_MIN(*size, most), 0};
+  request asked = {ensemble, *size, 0};
   int64_t known = 0;
   do {
     asked.goal = (int32_t)RP_MIN(asked.wanted, RP_MAX(2 * known, FIRST_GOAL));
@@ -253,28 +243,51 @@ static repel_status find(rp_ensemble *ensemble, int32_t *size, const rp_context 
   return REPEL_OK;
 }
 
+/* A set of the size asked for, or of the rank if that is less. */
+typedef struct answer {
+  int32_t size;
+  const int32_t *items;
+  const double *safe; /* for each size up to that */
+} answer;
+
+static repel_status find(rp_ensemble *ensemble, int32_t wanted, const rp_context *context,
+                         answer *result) {
+  const rp_kernel *kernel = &ensemble->kernel;
+  int32_t size = RP_MIN(wanted, RP_MIN(kernel->n, ensemble->rank_bound - kernel->pinned));
+  const rp_witness *witness = NULL;
+  RP_TRY(rp_witness_get(ensemble, RP_MAX(size, 0), context, &witness));
+  *result = (answer){RP_MIN(size, witness->size), witness->items, witness->safe};
+  if (witness->size >= RP_MAX(size, 0)) return REPEL_OK;
+  const findings *found = NULL;
+  RP_TRY(search_for(ensemble, &size, context, &found));
+  if (size <= witness->size) return REPEL_OK;
+  repel_sets orders = rp_set_list_view(&found->orders);
+  int64_t first = 0;
+  while (rp_set_size(&orders, first) < size) first++; /* some pool reached the rank */
+  *result = (answer){size, rp_set_items(&orders, first), found->safe};
+  return REPEL_OK;
+}
+
 repel_status rp_ensemble_rank(rp_ensemble *ensemble, int32_t wanted, const rp_context *context,
                               int32_t *rank) {
-  const findings *found = NULL;
-  *rank = wanted;
-  return find(ensemble, rank, context, &found);
+  answer found;
+  RP_TRY(find(ensemble, wanted, context, &found));
+  *rank = found.size;
+  return REPEL_OK;
 }
 
 repel_status rp_greedy_set(rp_ensemble *ensemble, int32_t size, const rp_context *context,
                            rp_set_list *sets) {
-  const findings *found = NULL;
-  RP_TRY(find(ensemble, &size, context, &found));
-  repel_sets orders = rp_set_list_view(&found->orders);
-  int64_t first = 0;
-  while (rp_set_size(&orders, first) < size) first++; /* some pool reached the rank */
-  return rp_set_list_append(sets, rp_set_items(&orders, first), size, context->error);
+  answer found;
+  RP_TRY(find(ensemble, size, context, &found));
+  return rp_set_list_append(sets, found.items, found.size, context->error);
 }
 
 repel_status rp_safe_pivot(rp_ensemble *ensemble, int32_t size, const rp_context *context,
                            double *pivot) {
-  const findings *found = NULL;
-  RP_TRY(find(ensemble, &size, context, &found));
-  *pivot = size > 0 ? found->safe[size - 1] : RP_PIVOT_FLOOR_DOUBLE;
+  answer found;
+  RP_TRY(find(ensemble, size, context, &found));
+  *pivot = found.size > 0 ? found.safe[found.size - 1] : RP_PIVOT_FLOOR_DOUBLE;
   return REPEL_OK;
 }
 
@@ -284,7 +297,8 @@ repel_status rp_check_hidden_rank(rp_model *model, int32_t size, const rp_contex
   const rp_kernel *kernel = &ensemble->kernel;
   if (size != REPEL_ANY_SIZE || kernel->form != RP_FORM_LINEAR) return REPEL_OK;
   /* No diagonal entry exceeds 4 dim, which spares most calls a pass over the items. */
-  double unseen = fmax(RP_PIVOT_FLOOR_DOUBLE, MARGIN * ensemble->rounding.relative), trace = 0;
+  double unseen = fmax(RP_PIVOT_FLOOR_DOUBLE, RP_RANK_MARGIN * ensemble->rounding.relative),
+         trace = 0;
   double safe_trace = NEGLIGIBLE_ODDS / unseen * exp(-kernel->log_scale);
   if (4.0 * kernel->dim * kernel->n < safe_trace) return REPEL_OK;
   for (int32_t item = 0; item < kernel->n; item++) trace += kernel->diagonal[item];

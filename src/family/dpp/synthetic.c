@@ -65,9 +65,11 @@ static double dot(const double *a, const double *b, int64_t count) {
 }
 
 /* k orthonormal rows that span a uniformly random subspace, by Gram-Schmidt applied twice. */
-static void random_basis(uint64_t seed, int64_t n, int64_t k, double *basis) {
+static repel_status random_basis(uint64_t seed, int64_t n, int64_t k, const rp_context *context,
+                                 double *basis) {
   rp_random random = rp_random_at(seed, 0, RP_STREAM_MODEL);
   for (double *row = basis; row < basis + k * n; row += n) {
+    RP_TRY(rp_context_tick(context, (double)(row - basis) / (double)(k * n)));
     fill_normal(&random, row, n);
     for (int pass = 0; pass < 2; pass++)
       for (const double *earlier = basis; earlier < row; earlier += n) {
@@ -77,6 +79,7 @@ static void random_basis(uint64_t seed, int64_t n, int64_t k, double *basis) {
     double norm = sqrt(dot(row, row, n));
     for (int64_t i = 0; i < n; i++) row[i] /= norm;
   }
+  return REPEL_OK;
 }
 
 /* L = I / high + (high - 1 / high) Q^T Q. */
@@ -96,8 +99,12 @@ static repel_status step(const char *text, const repel_model_options *options,
   RP_AUTO double *basis = fits ? RP_NEW(double, k *n) : NULL;
   RP_AUTO double *matrix = fits ? RP_NEW(double, n *n) : NULL;
   if (!basis || !matrix) return RP_OUT_OF_MEMORY(error, "the step model's matrix");
-  random_basis((uint64_t)table[3].value, n, k, basis);
+  rp_context context = rp_build_context(options, error);
+  rp_context stage = rp_context_stage(&context, "generating the eigenvectors");
+  RP_TRY(random_basis((uint64_t)table[3].value, n, k, &stage, basis));
+  stage = rp_context_stage(&context, "generating the matrix");
   for (int64_t i = 0; i < n; i++) {
+    RP_TRY(rp_context_tick(&stage, (double)(i * i) / (double)(n * n)));
     double *row = matrix + i * n;
     for (const double *vector = basis; vector < basis + k * n; vector += n)
       for (int64_t j = 0; j <= i; j++) row[j] += vector[i] * vector[j];
@@ -107,10 +114,10 @@ static repel_status step(const char *text, const repel_model_options *options,
   char description[96];
   snprintf(description, sizeof description, "L-ensemble with %lld eigenvalues %g and the rest %g",
            (long long)k, high, 1 / high);
-  rp_build build = {.form = RP_FORM_DENSE,
-                    .n = (int32_t)n,
-                    .dim = (int32_t)n,
-                    .rows = RP_TAKE(matrix),
+  rp_build build = {.kernel = {.form = RP_FORM_DENSE,
+                               .n = (int32_t)n,
+                               .dim = (int32_t)n,
+                               .rows = RP_TAKE(matrix)},
                     .description = description};
   return rp_build_finish(&build, options, measure, error);
 }
@@ -118,24 +125,18 @@ static repel_status step(const char *text, const repel_model_options *options,
 enum { CENTERS = 10, POINTS_PER_TASK = 1024 };
 static const double SPREAD = 0.3;
 
-typedef struct scatter {
-  uint64_t seed;
-  int64_t n, dim;
-  const double *centers;
-  double *points;
-} scatter;
+typedef struct scattering {
+  rp_scatter scatter;
+  int64_t n;
+} scattering;
 
 static repel_status scatter_points(void *shared, rp_worker *worker) {
-  const scatter *job = shared;
-  for (int64_t task; (task = rp_worker_next(worker)) >= 0;)
-    for (int64_t i = task * POINTS_PER_TASK; i < RP_MIN((task + 1) * POINTS_PER_TASK, job->n);
-         i++) {
-      rp_random random = rp_random_at(job->seed, (uint64_t)i + 1, RP_STREAM_MODEL);
-      const double *center = job->centers + rp_random_below(&random, CENTERS) * job->dim;
-      double *point = job->points + i * job->dim;
-      fill_normal(&random, point, job->dim);
-      for (int64_t c = 0; c < job->dim; c++) point[c] = center[c] + SPREAD * point[c];
-    }
+  const scattering *job = shared;
+  rp_isa isa = rp_best_isa();
+  for (int64_t task; (task = rp_worker_next(worker)) >= 0;) {
+    int64_t first = task * POINTS_PER_TASK, end = RP_MIN(first + POINTS_PER_TASK, job->n);
+    RP_PICK(rp_scatter_points, isa)(&job->scatter, first, end);
+  }
   return REPEL_OK;
 }
 
@@ -148,14 +149,18 @@ static repel_status clusters(const char *text, const repel_model_options *option
   int64_t n = (int64_t)table[0].value, dim = (int64_t)table[1].value;
   bool fits = 8.0 * (double)(n * (dim + 1)) < rp_memory_limit();
   RP_AUTO double *centers = RP_NEW(double, CENTERS *dim);
-  RP_AUTO double *points = fits ? RP_NEW(double, n *dim) : NULL;
-  if (!centers || !points) return RP_OUT_OF_MEMORY(error, "the clusters model's points");
-  scatter job = {(uint64_t)table[2].value, n, dim, centers, points};
-  rp_random random = rp_random_at(job.seed, 0, RP_STREAM_MODEL);
+  RP_AUTO_COORDINATES rp_coordinates points = {
+      .rows = {(int32_t)n, (int32_t)dim, fits ? RP_NEW(double, n *dim) : NULL, NULL}};
+  if (!centers || !points.rows.doubles)
+    return RP_OUT_OF_MEMORY(error, "the clusters model's points");
+  uint64_t seed = (uint64_t)table[2].value;
+  scattering job = {{seed, (int32_t)dim, CENTERS, centers, SPREAD, points.rows.doubles}, n};
+  rp_random random = rp_random_at(seed, 0, RP_STREAM_MODEL);
   fill_normal(&random, centers, CENTERS * dim);
-  rp_context context = rp_context_plain(options->threads, error);
-  RP_TRY(rp_parallel(&context, (n + POINTS_PER_TASK - 1) / POINTS_PER_TASK, scatter_points, &job));
-  return rp_build_points((int32_t)n, (int32_t)dim, RP_TAKE(points), options, measure, error);
+  rp_context context = rp_build_context(options, error);
+  rp_context stage = rp_context_stage(&context, "generating the points");
+  RP_TRY(rp_parallel(&stage, (n + POINTS_PER_TASK - 1) / POINTS_PER_TASK, scatter_points, &job));
+  return rp_build_points(&points, options, measure, error);
 }
 
 /* The parameters after "name" or "name:", or NULL if the spec names another model. */
