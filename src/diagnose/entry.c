@@ -64,10 +64,7 @@ static repel_status add_flows(const rp_chains *chains, int32_t chain, const rp_k
 repel_status rp_entry_times(const rp_chains *chains, const rp_context *context, double *marginals,
                             double *times) {
   const rp_setup *setup = &chains->setup;
-  const rp_kernel *kernel = NULL;
-  rp_engine *engine = NULL;
-  RP_TRY(rp_measure_engine(setup->measure, setup->backend, setup->precision, context, &engine,
-                           &kernel));
+  const rp_kernel *kernel = setup->kernel;
   if (!kernel) return REPEL_OK;
   int64_t size = setup->typical_size + 1;
   int64_t wanted = RP_MAX(RP_MAX(ITEMS_PER_MEMBER * size, SWAPS_PER_SET / size), FEWEST_ITEMS);
