@@ -118,17 +118,8 @@ private:
   Kappa<Real> kappa_;
 };
 
-// The warp tier also fits in 96 registers. That pays on the devices whose shared memory can hold
-// more than 16 small factors.
-#if __CUDA_ARCH__ == 800 || __CUDA_ARCH__ == 900
-[[maybe_unused]] constexpr int RESIDENT_WARP_CHAINS = 20;
-#else
-[[maybe_unused]] constexpr int RESIDENT_WARP_CHAINS = RP_RESIDENT_THREADS / RP_WARP;
-#endif
-
 template <class Set, int threads>
-__global__ void __launch_bounds__(threads, threads == RP_WARP ? RESIDENT_WARP_CHAINS
-                                                              : RP_RESIDENT_THREADS / threads)
+__global__ void __launch_bounds__(threads, RP_RESIDENT_THREADS / threads)
     walk(const __grid_constant__ rp_device_walk job) {
   RP_DYNAMIC_SHARED(shared);
   if (Set::Team::chain() < job.count) Walk<Set>(job, shared).run();
