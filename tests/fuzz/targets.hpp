@@ -41,12 +41,12 @@ inline rp_read_options options_of(size_t choice) {
                                  {},
                                  {},
                                  {},
-                                 {"2,1", nullptr, nullptr, RP_HEADER_AUTO},
-                                 {"x,3-", "4", "name", RP_HEADER_AUTO},
-                                 {nullptr, "1", nullptr, RP_HEADER_AUTO},
-                                 {nullptr, nullptr, "1", RP_HEADER_AUTO},
-                                 {nullptr, nullptr, nullptr, RP_HEADER_YES},
-                                 {nullptr, nullptr, nullptr, RP_HEADER_NO}};
+                                 {"2,1", nullptr, nullptr, RP_HEADER_AUTO, false},
+                                 {"x,3-", "4", "name", RP_HEADER_AUTO, false},
+                                 {nullptr, "1", nullptr, RP_HEADER_AUTO, false},
+                                 {nullptr, nullptr, "1", RP_HEADER_AUTO, false},
+                                 {nullptr, nullptr, nullptr, RP_HEADER_YES, false},
+                                 {nullptr, nullptr, nullptr, RP_HEADER_NO, false}};
   return all[choice % std::size(all)];
 }
 

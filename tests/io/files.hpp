@@ -173,16 +173,16 @@ inline Reading sets(const std::string &bytes, int64_t items = 5, const rp_names 
 }
 
 inline rp_read_options columns(const char *list) {
-  return {list, nullptr, nullptr, RP_HEADER_AUTO};
+  return {list, nullptr, nullptr, RP_HEADER_AUTO, false};
 }
 inline rp_read_options drop(const char *list) {
-  return {nullptr, list, nullptr, RP_HEADER_AUTO};
+  return {nullptr, list, nullptr, RP_HEADER_AUTO, false};
 }
 inline rp_read_options id_column(const char *name) {
-  return {nullptr, nullptr, name, RP_HEADER_AUTO};
+  return {nullptr, nullptr, name, RP_HEADER_AUTO, false};
 }
 inline rp_read_options header(bool present) {
-  return {nullptr, nullptr, nullptr, present ? RP_HEADER_YES : RP_HEADER_NO};
+  return {nullptr, nullptr, nullptr, present ? RP_HEADER_YES : RP_HEADER_NO, false};
 }
 
 inline void report(const Reading &read, const std::string &expected) {

@@ -93,7 +93,7 @@ TEST(Edges, NetworkxAndKonect) {
 TEST(Edges, ColumnsAndIds) {
   const char *const file = "road,km,p,q,toll\nA1,2.5,a,b,0\nA2,1,b,c,0\nA3,3,c,a,0\n";
   gives(edges(file, columns("p,q")), TRIANGLE);
-  gives(edges(file, {"3,4,km", nullptr, "road", RP_HEADER_AUTO}),
+  gives(edges(file, {"3,4,km", nullptr, "road", RP_HEADER_AUTO, false}),
         "A1: 0 1 2.5; A2: 1 2 1; A3: 2 0 3");
   gives(edges("name,p,q\ne,a,b\nf,b,c\n", id_column("name")), "e: 0 1; f: 1 2");
   gives(edges("e a b\nf b c\n", id_column("1")), "e: 0 1; f: 1 2");
