@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "cuda/down_up_plan.h"
 #include "cuda/engine.h"
 
 enum {
@@ -38,7 +39,8 @@ typedef struct bay {
 
 typedef struct pipeline {
   rp_batch *batch;
-  rp_device_walk job; /* the fields that all loads share */
+  rp_device_walk job;      /* the fields that all loads share */
+  rp_down_up_plan down_up; /* if the rule has a ladder */
   bay bays[BAYS];
   int32_t bay_count, load;
   int64_t chain_bytes[PARTS], offsets[PARTS + 1];
@@ -71,6 +73,7 @@ static repel_status share_job(pipeline *pipe, const rp_cuda_engine *engine) {
   rp_cuda_session *session = &pipe->bays[0].session;
   rp_device_walk *job = &pipe->job;
   job->rule = batch->rule;
+  job->rule.ladder = NULL; /* the device's is in the down-up plan */
   job->log_scale = log(batch->rule.scale);
   job->kernel = engine->kernel;
   job->odds = engine->odds;
@@ -129,6 +132,11 @@ static repel_status open_pipeline(pipeline *pipe, const rp_cuda_engine *engine,
   RP_TRY(rp_cuda_open(&pipe->bays[0].session, &on_device));
   RP_TRY(rp_cuda_layout(engine, pipe->batch->rule.capacity, &pipe->job.layout, &residents,
                         pipe->error));
+  if (pipe->batch->rule.ladder) {
+    RP_TRY(rp_cuda_plan_down_up(engine, &pipe->batch->rule, &pipe->bays[0].session, &pipe->down_up,
+                                &residents));
+    pipe->job.layout.workspace_bytes = pipe->down_up.layout.workspace_bytes;
+  }
   RP_TRY(share_job(pipe, engine));
   RP_TRY(size_loads(pipe, residents));
   for (bay *b = pipe->bays; b < pipe->bays + pipe->bay_count; b++) {
@@ -237,7 +245,10 @@ static repel_status launch(const pipeline *pipe, bay *b) {
   job.draw_log_weights = part_at(pipe, b->device, DRAW_LOG_WEIGHTS);
   job.draw_items = part_at(pipe, b->device, DRAW_ITEMS);
   job.workspaces = part_at(pipe, b->device, WORKSPACES);
-  RP_CUDA(pipe->error, rp_launch_walk(&job, b->session.stream));
+  if (pipe->down_up.model)
+    RP_CUDA(pipe->error, rp_launch_down_up(&job, &pipe->down_up, b->session.stream));
+  else
+    RP_CUDA(pipe->error, rp_launch_walk(&job, b->session.stream));
   return transfer(pipe, b, CHAINS, ITEMS, cudaMemcpyDeviceToHost);
 }
 

@@ -154,6 +154,7 @@ repel_status rp_cuda_engine_open(const rp_target *target, repel_precision precis
   if (!self) return RP_OUT_OF_MEMORY(context->error, "the CUDA engine");
   self->device = context->device;
   self->precision = precision;
+  self->given = target->kernel;
   repel_status status = upload_target(self, target, context);
   self->session.error = NULL;
   if (status == REPEL_OK)

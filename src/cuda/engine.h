@@ -14,7 +14,8 @@ typedef struct rp_cuda_engine {
   int32_t device;
   repel_precision precision;
   rp_device_kernel kernel;
-  const double *odds; /* or NULL, if the target is the kernel */
+  const rp_kernel *given; /* the target's, in host memory */
+  const double *odds;     /* or NULL, if the target is the kernel */
 } rp_cuda_engine;
 
 static inline size_t rp_number_bytes(repel_precision precision) {
