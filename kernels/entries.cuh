@@ -38,22 +38,41 @@ template <class Real> RP_DEVICE Real diagonal_entry(const rp_device_kernel &kern
   return static_cast<const Real *>(kernel.diagonal)[item];
 }
 
-// L[item, member]. A warp shares the item, so its row is one broadcast or one gather.
 template <class Real>
-RP_DEVICE Real kernel_entry(const rp_device_kernel &kernel, int item, int member) {
+RP_DEVICE Real stored_entry(const rp_device_kernel &kernel, int item, int member) {
+  const auto *row = static_cast<const Pack<Real> *>(kernel.rows) + item * kernel.packs;
+  return reinterpret_cast<const Real *>(row)[member];
+}
+
+// L[item, member] for several members, which share the loads of the item's row.
+template <class Real, int count>
+RP_DEVICE void computed_entries(const rp_device_kernel &kernel, int item,
+                                const int (&members)[count], Real (&entries)[count]) {
   const auto *rows = static_cast<const Pack<Real> *>(kernel.rows);
-  const Pack<Real> *a = rows + item * kernel.packs;
-  if (kernel.form == RP_FORM_DENSE) return reinterpret_cast<const Real *>(a)[member];
-  const Pack<Real> *b = rows + member * kernel.packs;
-  Real sum = 0;
+  const int packs = int(kernel.packs);
+  const Pack<Real> *a = rows + int64_t{item} * packs, *b[count];
+#pragma unroll
+  for (int m = 0; m < count; m++) b[m] = rows + int64_t{members[m]} * packs, entries[m] = 0;
   if (kernel.form == RP_FORM_LINEAR) {
-#pragma unroll 2
-    for (int c = 0; c < int(kernel.packs); c++) sum = add_products(sum, a[c], b[c]);
-    return sum;
+#pragma unroll 4
+    for (int c = 0; c < packs; c++)
+#pragma unroll
+      for (int m = 0; m < count; m++) entries[m] = add_products(entries[m], a[c], b[m][c]);
+    return;
   }
-#pragma unroll 2
-  for (int c = 0; c < int(kernel.packs); c++) sum = add_squared_distance(sum, a[c], b[c]);
   const auto *quality = static_cast<const Real *>(kernel.quality);
-  Real similarity = profile(kernel.form, sum);
-  return quality ? quality[item] * quality[member] * similarity : similarity;
+  Real weights[count];
+#pragma unroll
+  for (int m = 0; m < count; m++) weights[m] = quality ? quality[item] * quality[members[m]] : 1;
+#pragma unroll 4
+  for (int c = 0; c < packs; c++)
+#pragma unroll
+    for (int m = 0; m < count; m++) entries[m] = add_squared_distance(entries[m], a[c], b[m][c]);
+  if (kernel.form == RP_FORM_RBF) { // tested once, so that the exponentials overlap
+#pragma unroll
+    for (int m = 0; m < count; m++) entries[m] = weights[m] * profile(RP_FORM_RBF, entries[m]);
+    return;
+  }
+#pragma unroll
+  for (int m = 0; m < count; m++) entries[m] = weights[m] * profile(kernel.form, entries[m]);
 }

@@ -14,14 +14,14 @@ public:
       : job_(job), buckets_(reinterpret_cast<int32_t *>(
                        job.workspaces + Team::chain() * job.layout.workspace_bytes)) {}
 
-  RP_DEVICE void resume(int built, int32_t *set, int /*set_size*/) {
+  RP_DEVICE void resume(bool /*running*/, int built, int32_t *set, int /*set_size*/) {
     items_ = set;
     size_ = built;
   }
 
   RP_DEVICE int suspend(bool /*to_resume*/, int32_t * /*set*/, int /*set_size*/) { return size_; }
 
-  RP_DEVICE const int32_t *members() const { return items_; }
+  RP_DEVICE const int32_t &member(int slot) const { return items_[slot]; }
   RP_DEVICE int size() const { return size_; }
   RP_DEVICE double add_ceiling(int item) const { return job_.odds[item]; }
 
@@ -31,14 +31,9 @@ public:
     return slot;
   }
 
-  RP_DEVICE bool try_start_with(int item, double threshold) {
-    if (!(job_.odds[item] > threshold)) return false;
-    link(size_++, item);
-    return true;
-  }
-
   // A leaving item's slot goes to the entering item, or else to the last one.
   RP_DEVICE bool try_move(const Proposal<double> &move, Kappa<double> & /*kappa*/) {
+    if (!move.exists()) return false;
     double ratio = move.item < 0 ? 1 : job_.odds[move.item];
     if (move.slot >= 0) ratio /= job_.odds[items_[move.slot]];
     if (!(ratio > move.threshold)) return false;

@@ -1,91 +1,101 @@
-// The threads that run one chain. All of them hold the same copy of its scalars and take the same
-// branches. A team's warps work in lanes side by side, and its first warp leads.
+// The threads that run one chain. All of them hold the same copy of its scalars.
+//
+// The teams of one warp go through the code in step, so every collective has a full mask. Work
+// that any of them needs is done by all, and the others discard its results.
 #pragma once
 
 #include "launch.cuh"
 #include "walk.h"
 
+// A thread on its own, which waits for no other.
 struct ThreadTeam {
-  static constexpr int LANES = 1, THREADS = 1;
+  static constexpr int LANES = 1, CHAINS = 1;
 
   static RP_DEVICE int chain() { return int(blockIdx.x * blockDim.x + threadIdx.x); }
-  static RP_DEVICE int rank() { return 0; }
   static RP_DEVICE int lane() { return 0; }
   static RP_DEVICE void sync() {}
-  static RP_DEVICE bool sync_any(bool vote) { return vote; }
+  static RP_DEVICE void converge() {}
+  static RP_DEVICE bool any(bool vote) { return vote; }
+  static RP_DEVICE int count(bool vote) { return vote; }
   static RP_DEVICE unsigned ballot(bool vote) { return vote; }
   template <class Number> static RP_DEVICE Number from_lane(Number value, int) { return value; }
   template <class Number> static RP_DEVICE Number lane_sum(Number value) { return value; }
 };
 
-// A whole block of `threads`, which may be a single warp.
-template <int threads> struct BlockTeam {
-  static constexpr int LANES = RP_WARP, THREADS = threads, WARPS = threads / RP_WARP;
+// So many lanes of a block that is one warp. The CHAINS teams are interleaved, as their arrays in
+// shared memory are, so each keeps to banks of its own.
+template <int lanes> struct LaneTeam {
+  static constexpr int LANES = lanes, CHAINS = RP_WARP / lanes;
+  static constexpr int FEWEST_LANES = RP_WARP / RP_MOST_CHAINS_PER_WARP;
 
-  static RP_DEVICE int chain() { return int(blockIdx.x); }
-  static RP_DEVICE int rank() { return int(threadIdx.x); }
-  static RP_DEVICE int lane() { return WARPS == 1 ? rank() : rank() % RP_WARP; }
-  static RP_DEVICE int warp() { return WARPS == 1 ? 0 : rank() / RP_WARP; }
-  static RP_DEVICE bool leads() { return warp() == 0; }
+  static RP_DEVICE int place() { return int(threadIdx.x % CHAINS); }
+  static RP_DEVICE int chain() { return int(blockIdx.x) * CHAINS + place(); }
+  static RP_DEVICE int lane() { return int(threadIdx.x / CHAINS); }
+  static RP_DEVICE void sync() { __syncwarp(); }
+  // After a loop of atomics, only a block's barrier tells ptxas that the warp is in step. Without
+  // that it guards every later collective with a test, and keeps nothing in uniform registers.
+  static RP_DEVICE void converge() { __syncthreads(); }
 
-  static RP_DEVICE void sync() {
-    if (WARPS == 1)
-      __syncwarp();
-    else
-      __syncthreads();
+  // Over all the teams of the warp.
+
+  static RP_DEVICE bool any(bool vote) { return __any_sync(RP_ALL_LANES, vote); }
+  static RP_DEVICE int count(bool vote) {
+    return __popc(__ballot_sync(RP_ALL_LANES, vote)) / LANES;
   }
 
-  static RP_DEVICE bool sync_any(bool vote) { return __syncthreads_or(vote); }
-  static RP_DEVICE unsigned ballot(bool vote) { return __ballot_sync(RP_ALL_LANES, vote); }
+  // Of a value that a team's lanes share.
+  static RP_DEVICE int most(int value) {
+#if __CUDA_ARCH__ >= 800
+    return __reduce_max_sync(RP_ALL_LANES, value);
+#else
+#pragma unroll
+    for (int distance = 1; distance < CHAINS; distance *= 2) {
+      const int other = __shfl_xor_sync(RP_ALL_LANES, value, distance);
+      value = RP_MAX(value, other);
+    }
+    return value;
+#endif
+  }
+
+  static RP_DEVICE int least(int value) {
+    return -most(-value);
+  }
+
+  // Over the lanes of one team.
+
+  // Lane l's vote is bit l * CHAINS.
+  static RP_DEVICE unsigned ballot(bool vote) {
+    constexpr unsigned FIRST_TEAM = RP_ALL_LANES / ((1U << CHAINS) - 1);
+    return __ballot_sync(RP_ALL_LANES, vote) >> place() & FIRST_TEAM;
+  }
 
   template <class Number> static RP_DEVICE Number from_lane(Number value, int source) {
-    return __shfl_sync(RP_ALL_LANES, value, source);
+    return __shfl_sync(RP_ALL_LANES, value, source * CHAINS + place());
   }
 
-  template <class Number> static RP_DEVICE Number lane_sum(Number value) {
-    return rp_warp_sum(value);
-  }
+  // These two take place within each run of `width` lanes.
 
-  // Gives each lane of the leading warp the sum over that lane of all warps.
-  template <class Number> static RP_DEVICE Number collect(Number value, Number *board) {
-    if (WARPS == 1) return value;
-    board[rank()] = value;
-    sync();
-    for (int other = 1; leads() && other < WARPS; other++) value += board[other * RP_WARP + lane()];
+  // Every lane gets the same bits, as each step adds the same two numbers.
+  template <class Number> static RP_DEVICE Number lane_sum(Number value, int width = LANES) {
+#pragma unroll
+    for (int distance = 1; distance < LANES; distance *= 2)
+      if (distance < FEWEST_LANES || distance < width)
+        value += __shfl_xor_sync(RP_ALL_LANES, value, distance * CHAINS);
     return value;
   }
 
-  // A barrier, after which all warps have the leader's two numbers. It alternates with collect().
-  template <class Number> static RP_DEVICE void announce(Number &a, Number &b, Number *board) {
-    if (WARPS > 1 && rank() == 0) {
-      board[THREADS] = a;
-      board[THREADS + 1] = b;
+  // Returns `total` plus the values of the lanes below this one, and adds all lanes' to `total`.
+  template <class Number>
+  static RP_DEVICE Number sum_below(Number value, Number &total, int width) {
+    Number below = total;
+#pragma unroll
+    for (int distance = 1; distance < LANES; distance *= 2) {
+      if (distance >= FEWEST_LANES && distance >= width) break;
+      const Number other = __shfl_xor_sync(RP_ALL_LANES, value, distance * CHAINS);
+      if (lane() & distance) below += other;
+      value += other;
     }
-    sync();
-    if (WARPS == 1) return;
-    a = board[THREADS];
-    b = board[THREADS + 1];
+    total += value;
+    return below;
   }
 };
-
-// Each lane's sum over itself and the lanes below it.
-template <class Number> RP_DEVICE Number warp_prefix_sum(Number value, int lane) {
-#pragma unroll
-  for (int distance = 1; distance < RP_WARP; distance *= 2) {
-    Number below = __shfl_up_sync(RP_ALL_LANES, value, distance);
-    if (lane >= distance) value += below;
-  }
-  return value;
-}
-
-// Two sums in six shuffles instead of ten: even lanes add up `a`, and odd lanes `b`.
-template <class Number> RP_DEVICE void warp_sum_both(Number &a, Number &b, int lane) {
-  bool odd = lane & 1;
-  Number mine = (odd ? b : a) + __shfl_xor_sync(RP_ALL_LANES, odd ? a : b, 1);
-#pragma unroll
-  for (int distance = 2; distance < RP_WARP; distance *= 2)
-    mine += __shfl_xor_sync(RP_ALL_LANES, mine, distance);
-  Number other = __shfl_xor_sync(RP_ALL_LANES, mine, 1);
-  a = odd ? other : mine;
-  b = odd ? mine : other;
-}

@@ -21,34 +21,35 @@ typedef struct rp_device_kernel {
   const void *rows, *quality, *diagonal;
 } rp_device_kernel;
 
-/* Who runs a chain. */
+/* Who runs a chain, and where its factor is. */
 typedef enum rp_tier {
-  RP_TIER_THREAD, /* product measures, which have no factor */
-  RP_TIER_WARP,
-  RP_TIER_BLOCK
+  RP_TIER_THREAD, /* one thread: product measures, which have no factor */
+  RP_TIER_SHARED, /* a warp or a part of one, with all its state in shared memory */
+  RP_TIER_GLOBAL  /* a warp, with the factor in its workspace */
 } rp_tier;
 
-enum { RP_THREAD_TIER_THREADS = 64, RP_WARP_TIER_THREADS = 32, RP_BLOCK_TIER_THREADS = 128 };
+enum { RP_THREAD_TIER_THREADS = 64, RP_FACTOR_THREADS = 32, RP_MOST_CHAINS_PER_WARP = 8 };
 
-/* The kernels are compiled for this many threads on a multiprocessor: 128 registers each. */
-enum { RP_RESIDENT_THREADS = 512 };
+/* The kernels are compiled for this many blocks on a multiprocessor: 128 registers for each thread
+ * of the thread tier, and 168 for the others. */
+enum { RP_THREAD_TIER_BLOCKS = 8, RP_FACTOR_BLOCKS = 12 };
 
-/* The numbers through which a block's warps talk: one for each thread, and a few results. */
-enum { RP_BOARD_NUMBERS = RP_BLOCK_TIER_THREADS + 4 };
+/* A factor's columns are read so many at a time, so that their loads overlap. */
+enum { RP_COLUMN_GROUP = 4 };
 
-/* A factor has this many vectors of numbers, and one of items. */
-enum { RP_FACTOR_VECTORS = 4 };
-
-/* Where a chain's state lives. Its workspace in global memory is the vectors, then the triangle.
- * Shared memory holds the board, then as many leading bytes of the workspace as are `cached`. */
+/* Where a chain's state lives. A factor's workspace in global memory is a vector of pairs of
+ * numbers, a vector of items, and then `numbers`: a vector of inverse pivots and the triangle.
+ * RP_TIER_SHARED works on a copy of it. RP_TIER_GLOBAL keeps its pairs in shared memory, if any. */
 typedef struct rp_walk_layout {
   rp_tier tier;
   repel_precision precision;
   int32_t threads, chains_per_block;
-  int32_t rows;          /* the factor's, with one to spare for a swap; or a hash table's buckets */
-  int32_t vector_length; /* `rows`, rounded up to whole packs */
-  int64_t vector_bytes, workspace_bytes;
-  int32_t board_bytes, cached_bytes;
+  int32_t rows; /* the triangle's, with one to spare for a swap; or a hash table's buckets */
+  int32_t vector_length, triangle_start, numbers;
+  int32_t sum_lanes;       /* the fewest lanes that a chain may have */
+  int32_t busy_blocks;     /* a launch of few chains spreads them over up to so many warps */
+  int32_t shared_bytes;    /* of a block */
+  int64_t workspace_bytes; /* of a chain */
 } rp_walk_layout;
 
 /* A chain on the device. */
@@ -80,6 +81,10 @@ typedef struct rp_device_walk {
 
 /* The lowest compute capability that the kernels were built for, as in 75. */
 int rp_oldest_architecture(void);
+
+/* The layout of a launch of `count` chains. It differs only in its blocks, and gives the same bits.
+ */
+rp_walk_layout rp_spread_layout(rp_walk_layout layout, int32_t count);
 
 cudaError_t rp_launch_walk(const rp_device_walk *job, cudaStream_t stream);
 

@@ -2,7 +2,9 @@
 #include "cuda/engine.h"
 
 enum {
-  WARP_TIER_ITEMS = 128,
+  RESERVED_BYTES = 1024, /* of a multiprocessor's shared memory, for each block */
+  BUSY_WARPS = 8,        /* two for each of its schedulers */
+  FEWEST_GLOBAL_CHAINS = 4,
   HEADROOM = 24,
   /* A launch can end only between moves or draws, and these three keep each of those short. */
   LARGEST_FACTOR = 16384,
@@ -11,31 +13,47 @@ enum {
   WAVES = 4 /* with fewer chains than this many device-loads, the last ones leave much idle */
 };
 
-rp_walk_layout rp_cuda_factor_layout(repel_precision precision, int32_t items, int32_t shared) {
+static int32_t resident_warps(int64_t bytes_each, int32_t shared) {
+  return RP_MIN((shared + RESERVED_BYTES) / (bytes_each + RESERVED_BYTES), RP_FACTOR_BLOCKS);
+}
+
+/* The kernels read whole groups of columns, and a row for each lane of a warp. The items and pivots
+ * before the triangle, and some padding, keep such reads within memory that is not being written.
+ */
+static rp_walk_layout factor_workspace(repel_precision precision, int32_t items) {
+  items = RP_MAX(items, RP_COLUMN_GROUP);
   int64_t number = (int64_t)rp_number_bytes(precision), rows = items + 1;
-  rp_walk_layout layout = {.tier = RP_TIER_WARP,
-                           .precision = precision,
-                           .threads = RP_WARP_TIER_THREADS,
-                           .chains_per_block = 1,
-                           .rows = rows,
-                           .vector_length = rp_round_up(rows, RP_PACK_BYTES / sizeof(int32_t))};
-  layout.vector_bytes =
-      layout.vector_length * (RP_FACTOR_VECTORS * number + (int64_t)sizeof(int32_t));
-  layout.workspace_bytes =
-      layout.vector_bytes + rp_round_up(rows * items / 2 * number, RP_PACK_BYTES);
-  /* Where shared memory admits no more chains than registers admit blocks, a block costs nothing.
-   */
-  int32_t blocks = RP_RESIDENT_THREADS / RP_BLOCK_TIER_THREADS;
-  if (items > WARP_TIER_ITEMS || layout.workspace_bytes > shared / (blocks + 1)) {
-    layout.tier = RP_TIER_BLOCK;
-    layout.threads = RP_BLOCK_TIER_THREADS;
-    layout.board_bytes = RP_BOARD_NUMBERS * number;
+  int64_t length = rp_round_up(items, RP_COLUMN_GROUP);
+  int64_t triangle_start = RP_MAX(length, RP_FACTOR_THREADS - length / 2);
+  int64_t numbers = triangle_start + rows * items / 2 + RP_COLUMN_GROUP;
+  int64_t bytes = (2 * length + numbers) * number + length * (int64_t)sizeof(int32_t);
+  return (rp_walk_layout){.precision = precision,
+                          .threads = RP_FACTOR_THREADS,
+                          .chains_per_block = 1,
+                          .sum_lanes = RP_FACTOR_THREADS,
+                          .rows = rows,
+                          .vector_length = length,
+                          .triangle_start = triangle_start,
+                          .numbers = numbers,
+                          .workspace_bytes = rp_round_up(bytes, RP_PACK_BYTES)};
+}
+
+/* Chains that share a warp share its instructions. But shared memory holds only so many chains, and
+ * they must make enough warps to hide one another's waits. */
+rp_walk_layout rp_cuda_factor_layout(repel_precision precision, int32_t items, int32_t shared) {
+  rp_walk_layout layout = factor_workspace(precision, items);
+  for (int32_t chains = RP_MOST_CHAINS_PER_WARP; chains > 0; chains /= 2) {
+    if (resident_warps(chains * layout.workspace_bytes, shared) < (chains > 1 ? BUSY_WARPS : 1))
+      continue;
+    layout.tier = RP_TIER_SHARED;
+    layout.chains_per_block = chains;
+    layout.sum_lanes /= chains;
+    layout.shared_bytes = chains * layout.workspace_bytes;
+    return layout;
   }
-  int32_t room = shared - layout.board_bytes;
-  if (layout.workspace_bytes <= room)
-    layout.cached_bytes = layout.workspace_bytes;
-  else if (layout.vector_bytes <= room)
-    layout.cached_bytes = layout.vector_bytes;
+  int64_t pair_bytes = 2 * (int64_t)rp_number_bytes(precision) * layout.vector_length;
+  layout.tier = RP_TIER_GLOBAL;
+  if (resident_warps(pair_bytes, shared) >= FEWEST_GLOBAL_CHAINS) layout.shared_bytes = pair_bytes;
   return layout;
 }
 
@@ -66,6 +84,7 @@ repel_status rp_cuda_layout(const rp_cuda_engine *engine, int32_t capacity, rp_w
                 ? product_set_layout(capacity)
                 : rp_cuda_factor_layout(engine->precision, engine->kernel.pinned + capacity,
                                         limits->shared_per_block);
+  if (layout->tier == RP_TIER_SHARED) layout->busy_blocks = BUSY_WARPS * limits->multiprocessors;
   int chains = 0;
   RP_CUDA(error, rp_walk_residents(layout, &chains));
   *residents = (int64_t)chains * limits->multiprocessors;
@@ -75,13 +94,11 @@ repel_status rp_cuda_layout(const rp_cuda_engine *engine, int32_t capacity, rp_w
 /* An estimate from the device's limits alone, so that it makes no call that could fail. */
 static int64_t chains_per_multiprocessor(const rp_cuda_engine *engine, int32_t capacity) {
   const rp_cuda_limits *limits = &engine->session.limits;
-  if (engine->odds) return RP_RESIDENT_THREADS;
+  if (engine->odds) return (int64_t)RP_THREAD_TIER_BLOCKS * RP_THREAD_TIER_THREADS;
   int32_t items = engine->kernel.pinned + RP_MIN(capacity, largest_capacity(engine));
   rp_walk_layout layout = rp_cuda_factor_layout(engine->precision, items, limits->shared_per_block);
-  int32_t reserved = limits->shared_per_multiprocessor - limits->shared_per_block;
-  return RP_MIN(RP_RESIDENT_THREADS / layout.threads,
-                limits->shared_per_multiprocessor /
-                    (layout.board_bytes + layout.cached_bytes + reserved));
+  return (int64_t)layout.chains_per_block *
+         resident_warps(layout.shared_bytes, limits->shared_per_block);
 }
 
 /* A chain that pauses finishes on a nearly idle device, so take the room that costs nothing. */

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <thread>
 
+#include "cuda/engine.h"
 #include "cuda/trace.hpp"
 #include "simt/simt.hpp"
 
@@ -28,8 +29,45 @@ std::vector<Job> every_method(const Measure &measure, int32_t size, int32_t chai
           {sized, REPEL_METHOD_INFORMED, chains, steps / 2}};
 }
 
-// Shared memory that puts a factor of 40 rows in each of its places.
-constexpr int WARP_TIER = 99 * 1024, ALL_CACHED = 30000, VECTORS_ONLY = 4500, NOTHING_CACHED = 1100;
+constexpr repel_precision PRECISIONS[] = {REPEL_PRECISION_DOUBLE, REPEL_PRECISION_SINGLE};
+
+// Each kernel of a precision, and both places for the pairs of a factor in global memory.
+struct Place {
+  const char *name;
+  rp_tier tier;
+  int32_t chains_per_warp;
+  bool uses_shared;
+};
+
+constexpr Place PLACES[] = {
+    {"4 lanes", RP_TIER_SHARED, 8, true},       {"8 lanes", RP_TIER_SHARED, 4, true},
+    {"16 lanes", RP_TIER_SHARED, 2, true},      {"a warp", RP_TIER_SHARED, 1, true},
+    {"global memory", RP_TIER_GLOBAL, 1, true}, {"global memory alone", RP_TIER_GLOBAL, 1, false}};
+
+bool is_in(const Place &place, const Job &job, const Trace &trace) {
+  rp_walk_layout layout = rp_cuda_factor_layout(job.precision, trace.pinned + trace.last_capacity,
+                                                simt::settings().shared_per_block);
+  return layout.tier == place.tier && layout.chains_per_block == place.chains_per_warp &&
+         (layout.shared_bytes > 0) == place.uses_shared;
+}
+
+// The fewest chains that one multiprocessor does not spread over more lanes. Their last warp has
+// teams with no chain.
+int32_t crowd(int32_t chains_per_warp) {
+  return chains_per_warp == 1 ? 2 : 4 * chains_per_warp + 1;
+}
+
+// Gives the emulated device one multiprocessor, with just the shared memory that puts the job's
+// factors in that place.
+Trace run_in(const Place &place, const Job &job, const Trace &on_cpu) {
+  int &shared = simt::settings().shared_per_block;
+  simt::settings().multiprocessors = 1;
+  for (shared = 1024; shared < 1 << 24 && !is_in(place, job, on_cpu);) shared += shared / 32;
+  shared += shared / 4; // CUDA's capacity may be above the CPU's
+  Trace trace = run(job, REPEL_BACKEND_CUDA);
+  EXPECT_TRUE(is_in(place, job, trace)) << place.name;
+  return trace;
+}
 
 TEST(CudaChains, ThisComparisonCanFail) {
   Job job = {rough(30), REPEL_METHOD_MIX, 2, 100}, other = job;
@@ -39,7 +77,7 @@ TEST(CudaChains, ThisComparisonCanFail) {
 
 TEST(CudaChains, EveryMethodMatchesTheCpuInBothPrecisions) {
   for (Job job : every_method(rough(40), 9, 3, 160))
-    for (repel_precision precision : {REPEL_PRECISION_DOUBLE, REPEL_PRECISION_SINGLE}) {
+    for (repel_precision precision : PRECISIONS) {
       job.precision = precision;
       EXPECT_TRUE(matches_cpu(job, 2)) << repel_method_name(job.method) << precision;
     }
@@ -53,7 +91,7 @@ TEST(CudaChains, EveryFormMatchesTheCpuStoredAndOnTheFly) {
       measures.push_back(cloud(gaussian(37, dim, 3), repel_kernel(kernel),
                                kernel == REPEL_KERNEL_COSINE ? 0 : 0.7, kernel % 2 ? 0.8 : 0));
     for (size_t m = 0; m < measures.size(); m++)
-      for (repel_precision precision : {REPEL_PRECISION_DOUBLE, REPEL_PRECISION_SINGLE}) {
+      for (repel_precision precision : PRECISIONS) {
         Measure pinned = condition(measures[m], REPEL_ANY_SIZE, {4}, {9});
         EXPECT_TRUE(matches_cpu({pinned, REPEL_METHOD_INFORMED, 2, 40, precision}))
             << "dim " << dim << ", measure " << m << ", precision " << precision;
@@ -92,14 +130,45 @@ TEST(CudaChains, LongRunsOfIdleStepsCostFewCollectives) {
   EXPECT_LT(simt::counters().collectives, job.steps / 4);
 }
 
-TEST(CudaChains, SlowEveryMethodMatchesTheCpuOverAWarpsPanels) {
+TEST(CudaChains, SlowEveryMethodMatchesTheCpuInEveryKernel) {
   simt::Scope scope;
-  simt::settings().shared_per_block = 227 * 1024; // as on sm_90, where a warp takes 100 items
-  for (const Job &job : every_method(condition(rough(130), REPEL_ANY_SIZE, {1, 2, 3}), 90, 1, 200))
-    EXPECT_TRUE(matches_cpu(job)) << repel_method_name(job.method);
+  for (const Place &place : PLACES)
+    for (Job job : every_method(condition(rough(64, 6), REPEL_ANY_SIZE, {1, 2, 3}), 54,
+                                crowd(place.chains_per_warp), 50))
+      for (repel_precision precision : PRECISIONS) {
+        job.precision = precision;
+        Trace expected = run(job, REPEL_BACKEND_CPU);
+        EXPECT_TRUE(agree(expected, run_in(place, job, expected), tolerance(job)))
+            << place.name << ", " << repel_method_name(job.method) << ", precision " << precision;
+      }
 }
 
-TEST(CudaChains, SlowEveryMethodMatchesTheCpuInTheBlockTier) {
+// The multiprocessors decide how many lanes a chain has, and so which chains share its warp.
+TEST(CudaChains, SpreadingChainsOverMoreLanesChangesNoBit) {
+  std::vector<Trace> traces;
+  std::vector<int64_t> collectives;
+  for (int multiprocessors : {1, 2, 3, 5}) {
+    simt::Scope scope;
+    simt::settings().shared_per_block = 1 << 20;
+    simt::settings().multiprocessors = multiprocessors;
+    Job job = {rough(40, 2), REPEL_METHOD_INFORMED, crowd(8), 30, REPEL_PRECISION_SINGLE};
+    traces.push_back(run(job, REPEL_BACKEND_CUDA));
+    EXPECT_TRUE(agree(traces[0], traces.back(), 0)) << multiprocessors;
+    EXPECT_TRUE(collectives.empty() || simt::counters().collectives > 1.3 * collectives.back());
+    collectives.push_back(simt::counters().collectives);
+  }
+}
+
+// Sizes that leave each number of rows in the top slab, and that reach every kernel of a real card.
+TEST(CudaChains, SlowSetsOfManySizesMatchTheCpu) {
+  for (int32_t size : {1, 2, 3, 4, 5, 15, 16, 17, 22, 31, 32, 33, 50, 64, 65, 79, 127, 129, 242})
+    for (repel_precision precision : PRECISIONS)
+      EXPECT_TRUE(matches_cpu({condition(rough(2 * size + 9), size), REPEL_METHOD_EXCHANGE,
+                               size < 60 ? 3 : 1, 40, precision}))
+          << size << ", precision " << precision;
+}
+
+TEST(CudaChains, SlowEveryMethodMatchesTheCpuOverSeveralBands) {
   for (const Job &job : every_method(rough(260, 1.3), 140, 1, 100))
     EXPECT_TRUE(matches_cpu(job)) << repel_method_name(job.method);
   EXPECT_TRUE(matches_cpu({rough(330), REPEL_METHOD_INFORMED, 1, 60, REPEL_PRECISION_SINGLE}));
@@ -109,20 +178,22 @@ TEST(CudaChains, SlowSetsOfOverAThousandItemsMatchTheCpu) {
   EXPECT_TRUE(matches_cpu({rough(1400, 3), REPEL_METHOD_INFORMED, 1, 30, {}, 1010}));
 }
 
-// One chain's path from the warp tier to the block tier, with draws made in both.
+// One chain's path from a part of a warp to global memory, with draws made in several tiers.
 TEST(CudaChains, SlowChainsMoveUpThroughTheTiers) {
-  Job job = {rough(200, 10), REPEL_METHOD_ADD_DELETE, 1, 900, {}, 0};
+  simt::Scope scope;
+  simt::settings().shared_per_block = 99 * 1024;
+  Job job = {rough(230, 10), REPEL_METHOD_ADD_DELETE, 1, 900, {}, 0};
   Trace expected = run(job, REPEL_BACKEND_CPU);
   underestimate_size(job.measure);
   Trace trace = run(job, REPEL_BACKEND_CUDA);
   EXPECT_TRUE(agree(expected, trace, 1e-9));
-  EXPECT_LE(trace.first_capacity, 32);
-  EXPECT_GT(trace.last_capacity, 128);
+  EXPECT_GT(rp_cuda_factor_layout({}, trace.first_capacity, 99 * 1024).chains_per_block, 1);
+  EXPECT_EQ(rp_cuda_factor_layout({}, trace.last_capacity, 99 * 1024).tier, RP_TIER_GLOBAL);
 }
 
 TEST(CudaChains, ChainsThatPauseBetweenDrawsKeepTheEarlierOnes) {
   for (const Measure &measure : {rough(100, 3), coins(3000)}) {
-    Job job = {measure, REPEL_METHOD_ADD_DELETE, 12, measure->items == 100 ? 70 : 130, {}, 0};
+    Job job = {measure, REPEL_METHOD_ADD_DELETE, 12, measure->items == 100 ? 32 : 130, {}, 0};
     underestimate_size(measure);
     Trace trace = run(job, REPEL_BACKEND_CUDA);
     EXPECT_TRUE(agree(run(job, REPEL_BACKEND_CPU), trace, 1e-9));
@@ -131,19 +202,20 @@ TEST(CudaChains, ChainsThatPauseBetweenDrawsKeepTheEarlierOnes) {
 }
 
 TEST(CudaRaces, OrderAndLaunchLengthChangeNothingInAnyTier) {
-  for (int shared : {WARP_TIER, ALL_CACHED, VECTORS_ONLY, NOTHING_CACHED}) {
+  for (const Place &place : PLACES) {
+    Job job = {condition(rough(50, 4), REPEL_ANY_SIZE, {7}), REPEL_METHOD_INFORMED,
+               crowd(place.chains_per_warp), 24};
+    const Trace expected = run(job, REPEL_BACKEND_CPU);
     std::vector<Trace> traces;
     for (simt::Order order : {simt::Order::forward, simt::Order::reverse, simt::Order::random}) {
       simt::Scope scope;
       simt::settings().order = order;
-      simt::settings().shared_per_block = shared;
       simt::settings().kilohertz = order == simt::Order::reverse ? 200 : 100000;
-      Job job = {condition(rough(50, 2), REPEL_ANY_SIZE, {7}), REPEL_METHOD_INFORMED, 2, 24};
-      traces.push_back(run(job, REPEL_BACKEND_CUDA));
-      EXPECT_TRUE(agree(run(job, REPEL_BACKEND_CPU), traces.back(), 1e-9)) << shared;
+      traces.push_back(run_in(place, job, expected));
+      EXPECT_TRUE(agree(expected, traces.back(), 1e-9)) << place.name;
     }
-    EXPECT_TRUE(agree(traces[0], traces[1], 1e-15)) << shared; // kappa's terms are grouped anew
-    EXPECT_TRUE(agree(traces[0], traces[2], 0)) << shared;
+    EXPECT_TRUE(agree(traces[0], traces[1], 1e-15)) << place.name; // kappa's terms are regrouped
+    EXPECT_TRUE(agree(traces[0], traces[2], 0)) << place.name;
   }
 }
 
@@ -157,8 +229,8 @@ TEST(CudaRaces, SmallAndEmptySetsInEveryOrder) {
   }
 }
 
-// Over 128 rows take two passes of a block's threads.
-TEST(CudaRaces, SlowABlockWithItsFactorInSharedMemory) {
+// Over 128 rows take two bands of a warp's lanes.
+TEST(CudaRaces, SlowAWarpWithSeveralBands) {
   simt::Scope scope;
   simt::settings().order = simt::Order::random;
   simt::settings().shared_per_block = 227 * 1024;

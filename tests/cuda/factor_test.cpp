@@ -17,17 +17,21 @@ using namespace support;
 constexpr int OUTSIDE = 4;
 constexpr size_t RATIOS = 3000;
 
-// Writes the ratio of every swap, by slot and then by item.
+// Writes the ratio of every swap, by slot and then by item. Other teams of the warp have no chain.
 template <class Set> void probe(rp_device_walk job, double *ratios) {
   RP_DYNAMIC_SHARED(shared);
   Set factor(job, shared);
-  factor.resume(job.chains->built, job.items, job.chains->chain.size);
-  for (int slot = 0; slot < factor.size(); slot++)
+  const bool mine = Set::Team::chain() == 0;
+  const int size = job.chains->chain.size;
+  factor.resume(mine, mine ? job.chains->built : 0, job.items, size);
+  for (int slot = 0; slot < size; slot++)
     for (int item = 0; item < job.rule.n; item++) {
-      if (factor.find(item) >= 0) continue;
-      double ratio = factor.entering_ratio(item, slot, factor.leaving_ratio(slot), -1);
+      if (Set::Team::any(factor.find(item) >= 0)) continue;
+      Proposal<typename Set::Real> move;
+      if (mine) move = {slot, item, 0};
+      typename Set::Real mu = 0;
+      double ratio = factor.ratio(move, factor.add_ceiling(item), mu);
       if (threadIdx.x == 0) *ratios++ = ratio;
-      __syncthreads();
     }
 }
 
@@ -46,9 +50,11 @@ struct Snapshot {
   std::vector<double> ratios;
 };
 
-template <class Real> auto probe_for(const rp_walk_layout &layout) {
-  return layout.tier == RP_TIER_WARP ? probe<Factor<Real, BlockTeam<RP_WARP_TIER_THREADS>>>
-                                     : probe<Factor<Real, BlockTeam<RP_BLOCK_TIER_THREADS>>>;
+// These are slow to compile, so there is one for each layout that a test below uses.
+auto probe_for(const rp_walk_layout &layout) {
+  if (layout.precision == REPEL_PRECISION_SINGLE) return probe<Factor<float, 4, RP_TIER_SHARED>>;
+  if (layout.tier == RP_TIER_GLOBAL) return probe<Factor<double, 32, RP_TIER_GLOBAL>>;
+  return probe<Factor<double, 4, RP_TIER_SHARED>>;
 }
 
 // Runs one exchange chain, never factorised afresh, until it has made `updates` swaps. One set's
@@ -79,15 +85,12 @@ repel_status walk(const rp_cuda_engine &engine, const rp_walk_layout &layout, in
   RP_TRY(rp_cuda_clone(&session, walked.set.data(), size, sizeof(int32_t), &job.items));
   RP_TRY(rp_cuda_alloc(&session, layout.workspace_bytes, 1, &job.workspaces));
   RP_TRY(rp_cuda_alloc(&session, walked.ratios.size(), sizeof(double), &ratios));
-  auto kernel = layout.precision == REPEL_PRECISION_SINGLE ? probe_for<float>(layout)
-                                                           : probe_for<double>(layout);
   while (snapshots.size() * walked.ratios.size() < RATIOS) {
     RP_CUDA(context.error, rp_launch_walk(&job, session.stream));
     RP_TRY(rp_cuda_download(&session, &held, job.chains, 1, sizeof held));
     if (held.chain.accepted < updates) continue;
-    RP_CUDA(context.error,
-            rp_launch(kernel, 1, layout.threads, layout.board_bytes + layout.cached_bytes,
-                      session.stream, job, ratios));
+    RP_CUDA(context.error, rp_launch(probe_for(layout), 1, layout.threads, layout.shared_bytes,
+                                     session.stream, job, ratios));
     RP_TRY(rp_cuda_download(&session, walked.set.data(), job.items, size, sizeof(int32_t)));
     RP_TRY(rp_cuda_download(&session, walked.ratios.data(), ratios, walked.ratios.size(),
                             sizeof(double)));
@@ -144,24 +147,25 @@ int64_t updates(int64_t usual) {
   return text ? std::stoll(text) : usual;
 }
 
-constexpr int AMPLE = 48 * 1024, SCANT = 2600; // bytes of shared memory
+constexpr int AMPLE = 99 * 1024, SCANT = 2600; // bytes of shared memory
 
-TEST(CudaFactor, SlowAWarpsRatiosDoNotDrift) {
+TEST(CudaFactor, SlowRatiosDoNotDriftInSharedMemory) {
   rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_DOUBLE, 12, AMPLE);
-  ASSERT_EQ(layout.tier, RP_TIER_WARP);
+  ASSERT_EQ(layout.chains_per_block, 8);
   EXPECT_LT(mean_error(layout, 1e4, updates(3000)), 1e-12);
   EXPECT_LT(mean_error(layout, 1e9, updates(3000)), 1e-8);
 }
 
-TEST(CudaFactor, SlowABlocksRatiosDoNotDrift) {
+TEST(CudaFactor, SlowRatiosDoNotDriftInGlobalMemory) {
   rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_DOUBLE, 36, SCANT);
-  ASSERT_EQ(layout.tier, RP_TIER_BLOCK);
+  ASSERT_EQ(layout.tier, RP_TIER_GLOBAL);
   EXPECT_LT(mean_error(layout, 1e4, updates(400)), 1e-12);
   EXPECT_LT(mean_error(layout, 1e9, updates(400)), 1e-8);
 }
 
 TEST(CudaFactor, SlowSinglePrecisionIsGoodInItsSafeRangeAndNotFarBeyond) {
   rp_walk_layout layout = rp_cuda_factor_layout(REPEL_PRECISION_SINGLE, 12, AMPLE);
+  ASSERT_EQ(layout.chains_per_block, 8);
   EXPECT_LT(mean_error(layout, 1e3, updates(500)), 1e-4);
   EXPECT_GT(mean_error(layout, 1e6, updates(500)), 1e-4);
 }

@@ -24,7 +24,7 @@ struct Trace {
   std::vector<int64_t> whole;
   std::vector<double> real;
   int64_t accepted = 0, paused_between_draws = 0;
-  int32_t first_capacity = 0, last_capacity = 0, top_head = 0;
+  int32_t first_capacity = 0, last_capacity = 0, top_head = 0, pinned = 0;
   double exposure = 0;
 };
 
@@ -84,6 +84,7 @@ inline Trace run(const Job &job, repel_backend backend, int calls = 1) {
       for (int32_t c = 0; c < job.chains; c++) record_chain(chains, c, trace);
     }
     trace.last_capacity = chains.batch.rule.capacity;
+    trace.pinned = setup.kernel ? setup.kernel->pinned : 0;
     trace.whole.insert(trace.whole.end(), counts.begin(), counts.end());
     return REPEL_OK;
   });
@@ -101,9 +102,13 @@ inline testing::AssertionResult agree(const Trace &a, const Trace &b, double tol
   return testing::AssertionSuccess();
 }
 
+inline double tolerance(const Job &job) {
+  return job.precision == REPEL_PRECISION_SINGLE ? 2e-3 : 1e-9;
+}
+
 inline testing::AssertionResult matches_cpu(const Job &job, int calls = 1) {
   return agree(run(job, REPEL_BACKEND_CPU, calls), run(job, REPEL_BACKEND_CUDA, calls),
-               job.precision == REPEL_PRECISION_SINGLE ? 2e-3 : 1e-9);
+               tolerance(job));
 }
 
 inline Measure cloud(const Matrix &coordinates, repel_kernel kernel, double bandwidth,

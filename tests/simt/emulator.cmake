@@ -47,13 +47,16 @@ target_compile_definitions(repel_testing INTERFACE REPEL_HAS_EMULATOR)
 if(TARGET repel_cuda)
   file(GLOB kernel_headers ${PROJECT_SOURCE_DIR}/kernels/*h ${PROJECT_SOURCE_DIR}/src/backend/*.h)
   foreach(architecture 80 86 89 90)
-    set(log ${CMAKE_CURRENT_BINARY_DIR}/walk_${architecture}.log)
-    add_custom_command(
-      OUTPUT ${log} DEPENDS ${PROJECT_SOURCE_DIR}/kernels/walk.cu ${kernel_headers}
-      COMMAND ${CMAKE_CUDA_COMPILER} -std=c++17 -O3 -cubin -arch=sm_${architecture} -Xptxas=-v
-              -I${PROJECT_SOURCE_DIR}/include -I${PROJECT_SOURCE_DIR}/src
-              ${PROJECT_SOURCE_DIR}/kernels/walk.cu -o ${log}.cubin > ${log} 2>&1)
-    list(APPEND register_logs ${log})
+    foreach(name walk walk_double walk_single)
+      set(source ${PROJECT_SOURCE_DIR}/kernels/${name}.cu)
+      set(log ${CMAKE_CURRENT_BINARY_DIR}/${name}_${architecture}.log)
+      add_custom_command(
+        OUTPUT ${log} DEPENDS ${source} ${kernel_headers}
+        COMMAND ${CMAKE_CUDA_COMPILER} -std=c++17 -O3 -cubin -arch=sm_${architecture} -Xptxas=-v
+                -I${PROJECT_SOURCE_DIR}/include -I${PROJECT_SOURCE_DIR}/src ${source}
+                -o ${log}.cubin > ${log} 2>&1)
+      list(APPEND register_logs ${log})
+    endforeach()
   endforeach()
   add_executable(kernel_table EXCLUDE_FROM_ALL ${simt}/kernel_table.cpp)
   target_link_libraries(kernel_table PRIVATE repel_test_support repel_simt_headers)

@@ -38,13 +38,20 @@ int number_before(const std::string &text, const char *words, size_t from) {
   return std::stoi(text.substr(text.rfind(' ', end - 1), 12));
 }
 
+const char *name_of(repel_precision precision) {
+  return precision == REPEL_PRECISION_SINGLE ? "single" : "double";
+}
+
 Usage usage(const rp_walk_layout &layout, const Architecture &architecture) {
-  std::ifstream file(log_folder + ("/walk_" + std::to_string(architecture.number)) + ".log");
-  std::string log, mangled = "ProductSet";
+  std::string source = "walk", mangled = "ProductSet", log;
+  if (layout.tier != RP_TIER_THREAD) {
+    source += std::string("_") + name_of(layout.precision);
+    mangled = "Li" + std::to_string(layout.threads / layout.chains_per_block) + "EL7rp_tier" +
+              std::to_string(layout.tier);
+  }
+  std::ifstream file(log_folder + ("/" + source + "_" + std::to_string(architecture.number)) +
+                     ".log");
   std::getline(file, log, '\0');
-  if (layout.tier != RP_TIER_THREAD)
-    mangled = std::string("FactorI") + (layout.precision == REPEL_PRECISION_SINGLE ? "f" : "d") +
-              "9BlockTeamILi" + std::to_string(layout.threads);
   size_t at = log.find(mangled);
   return {number_before(log, " registers", at), number_before(log, " bytes spill stores", at)};
 }
@@ -71,13 +78,9 @@ int resident_chains(const rp_walk_layout &layout, const Architecture &architectu
   cudaOccDeviceState state;
   cudaOccResult result;
   if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, layout.threads,
-                                              layout.board_bytes + layout.cached_bytes))
+                                              layout.shared_bytes))
     throw std::runtime_error("the occupancy calculator refused its input");
   return result.activeBlocksPerMultiprocessor * layout.chains_per_block;
-}
-
-const char *name_of(repel_precision precision) {
-  return precision == REPEL_PRECISION_SINGLE ? "single" : "double";
 }
 
 void start_table(const char *title, const std::string &columns) {
@@ -100,21 +103,21 @@ void print_residents(int items, repel_precision precision) {
   for (const Architecture &architecture : ARCHITECTURES) {
     rp_walk_layout layout =
         rp_cuda_factor_layout(precision, items, architecture.shared_per_block());
-    std::printf(" %d %s (%.1f) |", resident_chains(layout, architecture),
-                layout.tier == RP_TIER_WARP ? "w" : "b",
-                (layout.board_bytes + layout.cached_bytes) / 1024.0);
+    std::string team = layout.tier == RP_TIER_GLOBAL ? "global" : std::to_string(layout.sum_lanes);
+    std::printf(" %d (%s) |", resident_chains(layout, architecture), team.c_str());
   }
   std::printf("\n");
 }
 
 struct Counts {
-  double proposals, accepted, collectives, barriers;
+  double proposals, accepted, collectives;
 };
 
 // Warms up on the CPU. The counts of a run with no steps, which only factorises, are subtracted.
 void print_collectives(const char *name, const support::Measure &measure, repel_method method,
                        int64_t steps, int32_t count) {
   simt::Scope scope;
+  simt::settings().multiprocessors = 1;
   Counts marks[2];
   support::must([&](repel_error *error) {
     rp_context context = rp_context_plain(1, error);
@@ -135,22 +138,21 @@ void print_collectives(const char *name, const support::Measure &measure, repel_
       rp_totals totals{};
       rp_chains_add_totals(&chains, &totals);
       marks[pass] = {double(totals.proposals), double(totals.accepted),
-                     double(simt::counters().collectives), double(simt::counters().barriers)};
+                     double(simt::counters().collectives)};
     }
     return REPEL_OK;
   });
   auto per_proposal = [&](double Counts::*field) {
     return (marks[1].*field - marks[0].*field) / (marks[1].proposals - marks[0].proposals);
   };
-  std::printf("| %s | `%s` | %.0f%% | %.1f | %.2f |\n", name, repel_method_name(method),
-              100 * per_proposal(&Counts::accepted), per_proposal(&Counts::collectives),
-              per_proposal(&Counts::barriers));
+  std::printf("| %s | `%s` | %.0f%% | %.1f |\n", name, repel_method_name(method),
+              100 * per_proposal(&Counts::accepted), per_proposal(&Counts::collectives));
 }
 
 void print_workloads() {
   using namespace support;
   std::string small = data_file("ailerons200.csv"), large = data_file("ailerons.csv");
-  if (!small.empty()) print_collectives("W1", ailerons(small), REPEL_METHOD_MIX, 20000, 4);
+  if (!small.empty()) print_collectives("W1", ailerons(small), REPEL_METHOD_MIX, 20000, 16);
   print_collectives("`step`, with W2's spectrum", synthetic("step"), REPEL_METHOD_MIX, 4000, 4);
   if (!large.empty())
     print_collectives("W3", condition(ailerons(large), 50), REPEL_METHOD_EXCHANGE, 2000, 4);
@@ -165,17 +167,22 @@ void print_tables() {
   constexpr repel_precision PRECISIONS[] = {REPEL_PRECISION_DOUBLE, REPEL_PRECISION_SINGLE};
   const std::string architectures = "sm_80 | sm_86 | sm_89 | sm_90";
   start_table("Registers a thread (bytes spilled):", "Kernel | " + architectures);
-  for (int items : {32, 1000})
-    for (repel_precision precision : PRECISIONS)
-      print_registers(std::string(items == 32 ? "warp, " : "block, ") + name_of(precision),
-                      rp_cuda_factor_layout(precision, items, 48 * 1024));
+  for (repel_precision precision : PRECISIONS) {
+    rp_walk_layout layout = rp_cuda_factor_layout(precision, 1, 48 * 1024);
+    for (int lanes : {4, 8, 16, 32}) {
+      layout.chains_per_block = layout.threads / lanes;
+      print_registers(std::to_string(lanes) + " lanes, " + name_of(precision), layout);
+    }
+    layout.tier = RP_TIER_GLOBAL;
+    print_registers(std::string("global, ") + name_of(precision), layout);
+  }
   print_registers("thread", rp_walk_layout{});
-  start_table("Chains on a multiprocessor, by warp (w) or block (b) (KB of shared memory each):",
+  start_table("Chains on a multiprocessor (lanes for each, or the global tier):",
               "Capacity | Precision | " + architectures);
-  for (int items : {32, 50, 100, 200, 1000})
+  for (int items : {10, 20, 32, 50, 100, 150, 200, 1000})
     for (repel_precision precision : PRECISIONS) print_residents(items, precision);
-  start_table("Collectives for each proposal, in double precision:",
-              "Model | Chain | Accepted | Shuffles, votes and `__syncwarp` | Block barriers");
+  start_table("A warp's collectives for each proposal, in double precision:",
+              "Model | Chain | Accepted | Shuffles, votes and `__syncwarp`");
   print_workloads();
 }
 

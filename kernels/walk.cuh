@@ -1,0 +1,204 @@
+// The loop of backend/moves.h, for a team of threads and either kind of set.
+#pragma once
+
+#include "team.cuh"
+#include "window.cuh"
+
+template <class Set> class Walk {
+  using Real = typename Set::Real;
+  using Team = typename Set::Team;
+
+public:
+  RP_DEVICE Walk(const rp_device_walk &job, unsigned char *shared) : job_(job), set_(job, shared) {
+    chain_.status = RP_CHAIN_DONE;
+    if (Team::chain() < job.count) copy_live_fields(chain_, held().chain);
+  }
+
+  // Runs until every chain of the warp has changed its status, or time is up. Neither where it
+  // stops nor which chains share a warp changes a path.
+  RP_DEVICE void run() {
+    const bool mine = running();
+    if (!Team::any(mine)) return;
+    const int64_t deadline = clock64() + job_.cycles;
+    set_.resume(mine, mine ? held().built : 0, items(), chain_.size);
+    do take_turn();
+    while (Team::any(running()) && !Team::any(clock64() > deadline));
+    update_record(mine, [&](rp_chain &chain) { kappa_.flush(chain); });
+    if (!mine) return;
+    const int built = set_.suspend(running(), items(), chain_.size);
+    if (Team::lane() == 0) held().built = built;
+  }
+
+private:
+  RP_DEVICE rp_device_chain &held() const { return job_.chains[Team::chain()]; }
+  RP_DEVICE int32_t *items() const {
+    return job_.items + int64_t{Team::chain()} * job_.rule.capacity;
+  }
+  RP_DEVICE bool running() const { return chain_.status == RP_CHAIN_RUNNING; }
+
+  // Only the fields that moves and starts use are live in chain_, which saves many registers. The
+  // rest stay in the chain's record. This brings the record up to date, and applies `change` to it.
+  template <class Change> RP_DEVICE void update_record(bool wanted, Change change) {
+    rp_chain record{};
+    if (wanted) record = held().chain;
+    Team::sync();
+    if (wanted) {
+      copy_live_fields(record, chain_);
+      change(record);
+      copy_live_fields(chain_, record);
+      if (Team::lane() == 0) held().chain = record;
+    }
+    Team::sync();
+  }
+
+  static RP_DEVICE void copy_live_fields(rp_chain &to, const rp_chain &from) {
+    to.id = from.id;
+    to.position = from.position;
+    to.pending = from.pending;
+    to.proposals = from.proposals;
+    to.accepted = from.accepted;
+    to.misses = from.misses;
+    to.size = from.size;
+    to.fill = from.fill;
+    to.status = from.status;
+  }
+
+  RP_DEVICE void take_turn() {
+    const bool given = set_.size() < chain_.size; // its own items are not all in the set yet
+    const bool starting = running() && (given || rp_chain_filling(&chain_));
+    const bool moving = running() && !starting && chain_.pending > 0;
+    Proposal<Real> move;
+    const bool found = window_.seek(moving, job_.rule, chain_, set_);
+    if (Team::any(running() && !moving)) {
+      const bool between = running() && !starting && !moving;
+      const bool due = between && held().chain.step >= held().chain.goal;
+      if (starting) move = start_move(given);
+      if (Team::any(between && !due)) begin_span(between && !due);
+      if (Team::any(due)) draw(due);
+    }
+    if (!worth_solving(found || move.exists())) return;
+    const Proposal<Real> sought = window_.move();
+    if (found) move = sought;
+    if (found && !move.exists()) rp_record(&chain_, RP_MOVE_PAUSE, false);
+    const bool accepted = set_.try_move(move, kappa_);
+    if (Team::any(accepted && found)) window_.expire();
+    if (!move.exists() || given) return;
+    chain_.size = set_.size();
+    if (starting)
+      rp_fill_record(&job_.rule, &chain_, accepted);
+    else
+      window_.record(chain_, move, accepted);
+  }
+
+  // A solve costs the same however many teams have a move. So those that have one wait for the
+  // others to find theirs, until the turns that they have lost would have paid for a solve.
+  RP_DEVICE bool worth_solving(bool ready) {
+    if (Team::CHAINS == 1) return Team::any(ready);
+    constexpr int TURNS_PER_SOLVE = 2;
+    const int teams = Team::count(ready);
+    lost_turns_ += teams;
+    if (teams == 0) return false;
+    if (lost_turns_ < TURNS_PER_SOLVE * Team::CHAINS && Team::any(running() && !ready))
+      return false;
+    lost_turns_ = 0;
+    return true;
+  }
+
+  // The add of the next of the chain's own items, or else of a random one.
+  RP_DEVICE Proposal<Real> start_move(bool given) {
+    window_.discard();
+    if (given) return {-1, set_.member(set_.size()), -1};
+    if (chain_.size == job_.rule.capacity) {
+      rp_record(&chain_, RP_MOVE_PAUSE, false);
+      return {};
+    }
+    const uint64_t block = rp_block(RP_STREAM_MOVES, chain_.position);
+    const rp_move move =
+        rp_fill_move(&job_.rule, &chain_, rp_device_philox(job_.rule.seed, chain_.id, block));
+    if (set_.find(move.item) < 0)
+      return {-1, move.item, Real(move.threshold * set_.add_ceiling(move.item))};
+    rp_fill_record(&job_.rule, &chain_, false);
+    return {};
+  }
+
+  RP_DEVICE void begin_span(bool wanted) {
+    int64_t from = 0, to = 0;
+    update_record(wanted, [&](rp_chain &chain) {
+      kappa_.flush(chain);
+      from = rp_next_span(&chain);
+      to = chain.step;
+    });
+    int active = int(to - from);
+    if (job_.rule.lazy) {
+      active = 0;
+#pragma unroll 1
+      for (int64_t index = from / RP_COINS_PER_BLOCK + Team::lane();
+           index * RP_COINS_PER_BLOCK < to; index += Team::LANES) {
+        const uint64_t block = rp_block(RP_STREAM_COINS, index);
+        active +=
+            rp_active_steps(rp_device_philox(job_.rule.seed, chain_.id, block), index, from, to);
+      }
+      active = Team::lane_sum(active);
+    }
+    if (wanted) chain_.pending = active;
+  }
+
+  RP_DEVICE void draw(bool wanted) {
+    const double log_weight = set_.log_weight() + chain_.size * job_.log_scale;
+    int64_t index = 0;
+    update_record(wanted, [&](rp_chain &chain) {
+      index = int64_t{chain.draw} * job_.count + Team::chain();
+      chain.log_weight = log_weight;
+      rp_next_draw(&chain, job_.draws, job_.thin);
+    });
+    if (wanted) write_draw(index, log_weight);
+    Team::converge(); // after the atomics
+  }
+
+  RP_DEVICE void write_draw(int64_t index, double log_weight) const {
+    const rp_tally &tally = job_.tally;
+    if (Team::lane() == 0) {
+      if (job_.draw_sizes) job_.draw_sizes[index] = chain_.size;
+      if (job_.draw_log_weights) job_.draw_log_weights[index] = log_weight;
+      if (tally.moments) add_moments(log_weight);
+    }
+#pragma unroll 1
+    for (int i = Team::lane(); i < chain_.size; i += Team::LANES) {
+      const int32_t item = set_.member(i);
+      if (job_.draw_items) job_.draw_items[index * job_.rule.capacity + i] = item;
+      if (tally.item_counts)
+        atomicAdd(tally.item_counts + int64_t{held().group} * job_.rule.n + item, 1U);
+    }
+  }
+
+  RP_DEVICE void add_moments(double log_weight) const {
+    const rp_tally &tally = job_.tally;
+    double features[RP_MAX_FEATURES] = {};
+    features[RP_FEATURE_SIZE] = chain_.size;
+    features[RP_FEATURE_LOG_WEIGHT] = log_weight;
+#pragma unroll 1
+    for (int w = 0; w < tally.watched_count; w++)
+      features[RP_FEATURE_ITEMS + w] = set_.find(tally.watched[w]) >= 0;
+    rp_moments_add(tally.moments + Team::chain(), features, RP_FEATURE_ITEMS + tally.watched_count);
+  }
+
+  const rp_device_walk &job_;
+  rp_chain chain_{};
+  Set set_;
+  Window<Set> window_;
+  Kappa<Real> kappa_;
+  int lost_turns_ = 0;
+};
+
+template <class Set, int threads, int blocks>
+__global__ void __launch_bounds__(threads, blocks)
+    walk(const __grid_constant__ rp_device_walk job) {
+  RP_DYNAMIC_SHARED(shared);
+  Walk<Set>(job, shared).run();
+}
+
+using WalkKernel = void (*)(rp_device_walk);
+
+// Each precision has a file of its own, so that they compile side by side.
+WalkKernel rp_double_walk_kernel(const rp_walk_layout &layout);
+WalkKernel rp_single_walk_kernel(const rp_walk_layout &layout);
