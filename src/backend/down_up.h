@@ -55,6 +55,7 @@ enum { RP_MAX_RUNGS = 32 };
 typedef struct rp_ladder {
   int32_t count; /* of places: the items with a positive diagonal entry */
   int32_t bucket_count, rung_count;
+  int32_t head_cost;    /* weighing an item of a head takes about as long as so many tries */
   const int32_t *order; /* place -> item, heaviest first; NULL if place and item are the same */
   const rp_bucket *buckets;
   rp_rung rungs[RP_MAX_RUNGS];

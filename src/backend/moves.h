@@ -35,8 +35,8 @@ typedef struct rp_rule {
   const rp_alias *alias;          /* if not NULL, candidates come from this table... */
   const double *proposal;         /* ...with these probabilities */
   const struct rp_ladder *ladder; /* for `down-up` on a kernel */
-  /* If not 0, a `down-up` chain on the CPU ends, with `misses` at INT64_MAX, rather than judge more
-   * items than this in one turn. */
+  /* If not 0, a `down-up` chain on the CPU ends, with `misses` at INT64_MAX, rather than spend more
+   * than this, in tries, on one turn. */
   int64_t allowance;
 } rp_rule;
 
@@ -58,8 +58,7 @@ typedef struct rp_chain {
   int64_t proposals, accepted;
   double kappa_sum, kappa_count; /* of L_ss mu, over monitored deletes and swaps */
   double log_weight;             /* at the last draw, up to a constant */
-  int64_t
-      misses; /* the random start's recent failures; `down-up`: the most items judged in a turn */
+  int64_t misses;  /* the random start's recent failures; `down-up`: the most spent on one turn */
   double exposure; /* `down-up`: see rp_exposure() */
   int32_t rung;    /* and its rung of the ladder */
   int32_t size;

@@ -90,7 +90,7 @@ static void add_rungs(rp_ladder *ladder, rp_bucket *buckets) {
     rung->bucket = split_at(ladder, buckets, rung->head);
     rung->tail = buckets[rung->bucket].rest;
     rung[1].head = next_head(ladder, rung);
-    rung->patience = PATIENCE * (int64_t)rung[1].head;
+    rung->patience = PATIENCE * (int64_t)rung[1].head * ladder->head_cost;
   }
   rung->bucket = ladder->bucket_count;
   rung->patience = 1; /* more than the no tries that it makes */
@@ -99,7 +99,15 @@ static void add_rungs(rp_ladder *ladder, rp_bucket *buckets) {
     rung->tail = buckets[rung->bucket].rest;
 }
 
-repel_status rp_ladder_create(const rp_kernel *kernel, rp_ladder **result, repel_error *error) {
+/* Most tries end at the first few members, but a head's item needs them all. At a free size, most
+ * steps leave the set and so the head's weights as they were. */
+static int32_t head_cost(const rp_kernel *kernel, int32_t size) {
+  double members = size == REPEL_ANY_SIZE ? 0 : size + kernel->pinned;
+  return (int32_t)fmin(1 + members * members / 1500, 1e4);
+}
+
+repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder **result,
+                              repel_error *error) {
   spread range = spread_of(kernel->diagonal, kernel->n);
   bool flat = range.positive == kernel->n && range.most <= FLAT * range.least;
   int32_t top = class_of(range.most);
@@ -112,8 +120,11 @@ repel_status rp_ladder_create(const rp_kernel *kernel, rp_ladder **result, repel
   if (!ladder) return RP_OUT_OF_MEMORY(error, "the table of candidates");
   rp_bucket *buckets = (rp_bucket *)(ladder + 1);
   int32_t *order = (int32_t *)(buckets + most_buckets);
-  *ladder = (rp_ladder){
-      .count = range.positive, .bucket_count = 1, .order = flat ? NULL : order, .buckets = buckets};
+  *ladder = (rp_ladder){.count = range.positive,
+                        .bucket_count = 1,
+                        .head_cost = head_cost(kernel, size),
+                        .order = flat ? NULL : order,
+                        .buckets = buckets};
   if (flat)
     buckets[0] = (rp_bucket){.count = kernel->n, .ceiling = range.most};
   else

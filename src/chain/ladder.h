@@ -8,9 +8,10 @@
 
 RP_BEGIN_C
 
-/* The ladder of a kernel's free items, in time linear in their number. It is one block, for free().
- */
-repel_status rp_ladder_create(const rp_kernel *kernel, rp_ladder **ladder, repel_error *error);
+/* The ladder of a kernel's free items, for sets of `size` of them or REPEL_ANY_SIZE, in time linear
+ * in their number. It is one block, for free(). */
+repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder **ladder,
+                              repel_error *error);
 
 RP_END_C
 #endif

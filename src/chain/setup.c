@@ -24,8 +24,9 @@ static repel_status open_target(rp_setup *setup, unsigned forms, const rp_contex
                            &setup->engine, &setup->kernel);
 }
 
-static repel_status make_ladder(const void *kernel, const rp_context *context, void **value) {
-  return rp_ladder_create(kernel, (rp_ladder **)value, context->error);
+static repel_status make_ladder(const void *request, const rp_context *context, void **value) {
+  const rp_setup *setup = request;
+  return rp_ladder_create(setup->kernel, setup->measure->size, (rp_ladder **)value, context->error);
 }
 
 static repel_status open_engine(rp_setup *setup, const rp_context *context) {
@@ -81,8 +82,7 @@ repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_
     RP_TRY(rp_informed_proposal(measure, context, &setup->rule));
   if (row->proposal == RP_PROPOSAL_LADDER && setup->kernel) {
     static const rp_recipe recipe = {"the table of candidates", make_ladder, free, NULL};
-    RP_TRY(
-        rp_once_get(&measure->cache->ladder, &recipe, setup->kernel, context, &setup->rule.ladder));
+    RP_TRY(rp_once_get(&measure->cache->ladder, &recipe, setup, context, &setup->rule.ladder));
   }
   return rp_setup_fit(setup, rp_roomy_size(measure, setup->typical_size), context, &setup->rule);
 }

@@ -134,7 +134,7 @@ Measure measure_of(const Case &model) {
   return condition(l_ensemble(model.kernel), model.size, model.include, model.exclude);
 }
 
-TEST(DownUp, FollowsItsTransitionMatrix) {
+TEST(DownUp, SlowFollowsItsTransitionMatrix) {
   for (const Case &model : cases()) {
     Walk walk(model.kernel, model.size, model.include, model.exclude);
     Measure measure = measure_of(model);
@@ -265,10 +265,59 @@ TEST(DownUp, PathsDependOnTheSeedAlone) {
       EXPECT_EQ(sample(cloud.measure(size, {3}), options), expected) << isa << size;
       unsetenv("REPEL_ISA");
     }
-    options.chains = 6, options.samples = 6 * 9, options.steps = options.thin = 100,
+    options.chains = 6, options.samples = 54, options.steps = options.thin = 100,
     options.threads = 1;
     Sets rounds = sample(cloud.measure(size, {3}), options);
     EXPECT_EQ(Sets(rounds.end() - 6, rounds.end()), expected) << size;
+  }
+}
+
+// A stored matrix is never sieved, so this compares the paths with and without the sieve. Points
+// far from the centre make single precision lose most of its digits.
+TEST(DownUp, SlowSieveChangesNoPath) {
+  struct Variant {
+    repel_kernel kernel;
+    int64_t dim;
+    double bandwidth, spread, shift;
+  };
+  for (Variant of :
+       {Variant{REPEL_KERNEL_RBF, 5, 4, 0, 0}, Variant{REPEL_KERNEL_RBF, 19, 24, 0.5, 0},
+        Variant{REPEL_KERNEL_RBF, 3, 3, 0, 10}, Variant{REPEL_KERNEL_RBF, 3, 3, 0, 3000},
+        Variant{REPEL_KERNEL_MATERN32, 17, 30, 0, 0},
+        Variant{REPEL_KERNEL_COSINE, 70, 0, 0.5, 0}}) {
+    const int64_t n = 400;
+    const bool cosine = of.kernel == REPEL_KERNEL_COSINE;
+    Cloud cloud(n, of.dim, of.kernel, of.spread);
+    cloud.options.bandwidth = of.bandwidth;
+    for (int64_t i = 0; i < n; i++) {
+      for (int64_t c = 0; cosine && c < of.dim; c++) cloud.rows(i, c) += 6;
+      cloud.rows(i, 1) += i % 2 && i % 10 != 1 ? of.shift : 0;
+    }
+    Matrix stored(n, n);
+    for (int64_t i = 0; i < n; i++)
+      for (int64_t j = 0; j < n; j++) {
+        double dot = 0, first = 0, second = 0, gap = 0;
+        for (int64_t c = 0; c < of.dim; c++) {
+          double a = cloud.rows(i, c), b = cloud.rows(j, c);
+          dot += a * b, first += a * a, second += b * b, gap += (a - b) * (a - b);
+        }
+        double s = std::sqrt(3 * gap) / of.bandwidth;
+        stored(i, j) = cosine                          ? dot / std::sqrt(first * second)
+                       : of.kernel == REPEL_KERNEL_RBF ? std::exp(-s * s / 6)
+                                                       : (1 + s) * std::exp(-s);
+      }
+    repel_run_options options = run_options(DOWN_UP, 3, 300, 6);
+    repel_report report = {};
+    report.struct_size = sizeof report;
+    Sets expected =
+        sample(condition(l_ensemble(scaled(stored, cloud.quality)), 56, {7}), options, &report);
+    EXPECT_GT(report.proposals, 25 * 3 * 300) << "too few tries for the sieve to be used";
+    for (const char *isa : {"portable", "avx2", "avx512"}) {
+      setenv("REPEL_ISA", isa, 1);
+      EXPECT_EQ(sample(cloud.measure(56, {7}), options), expected)
+          << isa << of.dim << " " << of.shift;
+      unsetenv("REPEL_ISA");
+    }
   }
 }
 
@@ -346,8 +395,10 @@ TEST(Guarantee, SlowAutoTakesTheCheapestRouteThatHasOne) {
   // Rejection is hopeless in the plane, where the rank is low.
   EXPECT_EQ(choice_for(condition(synthetic("clusters:n=30000,dim=2"), 40), 100),
             REPEL_METHOD_EXACT);
-  // Here down-up takes 17 n steps for each set, and there is no factor.
-  EXPECT_EQ(choice_for(synthetic("clusters:n=60000,dim=16"), 100000), REPEL_METHOD_INFORMED);
+  // In between, a step takes thousands of tries and a factor thousands of columns.
+  Measure hard = condition(synthetic("clusters:n=20000,dim=6"), 110);
+  EXPECT_EQ(choice_for(hard, 1), DOWN_UP);
+  EXPECT_EQ(choice_for(hard, 1000), REPEL_METHOD_INFORMED);
 }
 
 } // namespace

@@ -37,7 +37,7 @@ HOT rp_turn turn_at(const windows *self, turns *ahead, uint64_t number, int32_t 
 
 /* The leavings in a window. Longer ones factorise less often, and screen against fewer members. */
 HOT int32_t window_length(int32_t size) {
-  return RP_MAX(size / 3, 6);
+  return RP_MAX(size * 3 / 8, 6);
 }
 
 /* Marks the slots that may be left in the next window, and returns its length in turns. At a free
@@ -105,7 +105,7 @@ HOT choice take_turn(windows *self, rp_turn turn, double idle) {
   if (up->chain.misses == INT64_MAX)
     up->chain.status = RP_CHAIN_DONE;
   else
-    up->chain.misses = RP_MAX(up->chain.misses, chosen.judged);
+    up->chain.misses = RP_MAX(up->chain.misses, chosen.work);
   return chosen;
 }
 
@@ -235,6 +235,8 @@ static void windows_destroy(windows *self) {
   split_destroy(&self->up.factor);
   entrants_destroy(&self->up.queue.pool);
   entrants_destroy(&self->up.head.pool);
+  free(self->up.queue.survivors);
+  free(self->up.queue.sieve);
   free(self->up.head.weights);
   free(self->up.is_member);
   free(self->up.items);
@@ -242,7 +244,7 @@ static void windows_destroy(windows *self) {
 }
 
 static bool windows_create(windows *self, const rp_walk_job *job) {
-  enum { FEWEST_ENTRANTS = 192, MOST_ENTRANTS = 1536 };
+  enum { FEWEST_ENTRANTS = RP_SIEVE_SURVIVORS, MOST_ENTRANTS = 1536 };
   const rp_rule *rule = &job->batch->rule;
   climber *up = &self->up;
   int32_t total = job->kernel.pinned + rule->capacity, length = window_length(rule->capacity);
@@ -250,13 +252,14 @@ static bool windows_create(windows *self, const rp_walk_job *job) {
   up->is_member = RP_NEW(uint64_t, rule->n / 64 + 1);
   up->items = RP_NEW(int32_t, 4 * (int64_t)total);
   self->may_leave = RP_NEW(bool, total);
-  if (!up->is_member || !up->items || !self->may_leave) return false;
+  int32_t room = RP_MIN(RP_MAX(total / 2, FEWEST_ENTRANTS), MOST_ENTRANTS);
+  up->queue.survivors = RP_NEW(rp_survivor, room);
+  if (!up->is_member || !up->items || !self->may_leave || !up->queue.survivors) return false;
   self->places = up->items + total;
   self->order = self->places + total;
   self->ordered_items = self->order + total;
   return split_create(&up->factor, &job->kernel, total, seats) &&
-         entrants_create(&up->queue.pool, &up->factor,
-                         RP_MIN(RP_MAX(total / 2, FEWEST_ENTRANTS), MOST_ENTRANTS));
+         entrants_create(&up->queue.pool, &up->factor, room);
 }
 
 repel_status RP_VARIANT(BY_PRECISION(rp_down_up_double, rp_down_up_single))(void *shared,

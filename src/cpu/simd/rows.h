@@ -41,4 +41,11 @@ HOT const char *view_row_storage(const rp_kernel_view *kernel, int32_t item, int
   return (const char *)first + (int64_t)item * *bytes;
 }
 
+HOT void prefetch_bytes(const void *first, int64_t bytes) {
+  enum { MOST_BYTES = 512 }; /* the hardware follows a longer row by itself */
+  for (int64_t offset = 0; offset < RP_MIN(bytes, MOST_BYTES); offset += 64)
+    __builtin_prefetch((const char *)first + offset);
+  __builtin_prefetch((const char *)first + RP_MIN(bytes, MOST_BYTES) - 1);
+}
+
 #endif

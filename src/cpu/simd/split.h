@@ -140,6 +140,19 @@ static void grow_base(split *f, entrants *pool, const int32_t *items, int32_t co
   }
 }
 
+/* Writes the first `count` members of the base, and their G in rows of that length. */
+static inline void copy_base(const split *f, int32_t count, int32_t *members, double *rows) {
+  for (int32_t i = 0; i < count; i++, rows += count) {
+    const strip *s = &f->base[i / LANES];
+    const vec *columns = s->values + coordinates_of(&f->kernel);
+    int32_t lane = i % LANES, own = i - lane;
+    members[i] = (int32_t)s->items[lane];
+    for (int32_t j = 0; j < own; j++) rows[j] = columns[j][lane];
+    for (int32_t j = own; j <= i; j++)
+      rows[j] = (j < i ? columns[j][lane] : 1.0) / s->inverse_roots[j - own];
+  }
+}
+
 /* Empties the seats, and cuts the base down to its first strips. */
 static inline void split_cut(split *f, int32_t strips) {
   for (int32_t s = 0; s < whole_strips(f->seats_used); s++) f->seats[s].far = false;

@@ -3,6 +3,7 @@
 #define REPEL_CPU_SIMD_UP_STEP_H
 
 #include "backend/down_up.h"
+#include "cpu/sieve.h"
 #include "cpu/simd/blocks.h"
 #include "cpu/simd/split.h"
 #include "cpu/twins.h"
@@ -12,9 +13,12 @@
 /* The candidates that the base has let through, in their order. */
 typedef struct queue {
   entrants pool;
-  int32_t next, count; /* in the pool's list */
-  int32_t group_end;   /* those before this are refreshed together */
-  uint64_t frontier;   /* the first position not yet screened */
+  int32_t next, count;    /* in the pool's list */
+  int32_t group_end;      /* those before this are refreshed together */
+  uint64_t frontier;      /* the first position not yet screened */
+  rp_survivor *survivors; /* of the sieve: as many as the pool holds */
+  rp_sieve *sieve;
+  enum { SIEVE_UNSET, SIEVE_SET, SIEVE_USELESS } sieving; /* for the present base */
 } queue;
 
 /* The weights of a rung's head. */
@@ -48,7 +52,7 @@ typedef struct climber {
 typedef struct choice {
   const entrant *entrant;
   real complement;
-  int64_t judged;
+  int64_t judged, work; /* the items, and what they cost in tries */
   bool dead_end;
 } choice;
 
@@ -64,6 +68,7 @@ static bool must_stop(climber *self) {
 static inline void forget_entrants(climber *self) {
   self->queue.next = self->queue.count = self->queue.group_end = 0;
   self->queue.frontier = self->chain.position;
+  self->queue.sieving = SIEVE_UNSET;
   self->head.entered = self->head.weighed = false;
 }
 
@@ -77,42 +82,70 @@ HOT bool is_spanned(const climber *self, int32_t item, real complement) {
 
 /* ---- The tail ---- */
 
-HOT void prefetch_item(const rp_kernel_view *kernel, int32_t item) {
-  enum { MOST_BYTES = 512 }; /* the hardware follows a longer row by itself */
-  __builtin_prefetch((const real *)kernel->diagonal + item);
-  if (kernel->form == RP_FORM_DENSE) return;
-  int32_t bytes = 0;
-  const char *row = view_row_storage(kernel, item, &bytes);
-  for (int32_t offset = 0; offset < RP_MIN(bytes + 63, MOST_BYTES); offset += 64)
-    __builtin_prefetch(row + RP_MIN(offset, bytes - 1));
+/* Without the sieve, every candidate survives it. */
+static int32_t draw_candidates(climber *self, rp_try_range *range) {
+  const rp_kernel_view *kernel = &self->factor.kernel;
+  int32_t count =
+      (int32_t)RP_MIN(range->end - range->position, (uint64_t)self->queue.pool.capacity);
+  for (int32_t first = 0; first < count; first += BLOCKS) {
+    philox_blocks blocks;
+    draw_blocks(self->rule->seed, self->chain.id, rp_block(RP_STREAM_MOVES, range->position),
+                &blocks);
+    for (int32_t i = 0; i < RP_MIN(count - first, BLOCKS); i++) {
+      rp_try drawn =
+          rp_try_of(self->rule->ladder, range->rung, (rp_bits){blocks.low[i], blocks.high[i]});
+      self->queue.survivors[first + i] = (rp_survivor){drawn, range->position++};
+      __builtin_prefetch((const real *)kernel->diagonal + drawn.item);
+      int32_t bytes = 0;
+      const char *row = view_row_storage(kernel, drawn.item, &bytes);
+      if (kernel->form != RP_FORM_DENSE) prefetch_bytes(row, bytes);
+    }
+  }
+  return count;
 }
 
-/* Screens the next `count` candidates against the base, in place of those in the queue. */
+/* Gives the sieve the first members of the base, if enough candidates are coming to repay that. */
+static void consider_sieve(climber *self, double coming) {
+  enum { FEWEST_MEMBERS = 16, TRIES_PER_MEMBER = 12 };
+  queue *q = &self->queue;
+  const split *f = &self->factor;
+  int32_t count = RP_MIN(f->base_strips * LANES, RP_SIEVE_MEMBERS);
+  if (count < FEWEST_MEMBERS || coming < TRIES_PER_MEMBER * count ||
+      !rp_sieve_suits(f->kernel.form))
+    return;
+  if (!q->sieve) q->sieve = RP_VARIANT(rp_sieve_create)(self->whole);
+  self->out_of_memory |= !q->sieve;
+  if (self->out_of_memory) return;
+  int32_t members[RP_SIEVE_MEMBERS];
+  double rows[RP_SIEVE_MEMBERS * RP_SIEVE_MEMBERS];
+  copy_base(f, count, members, rows);
+  q->sieving =
+      RP_VARIANT(rp_sieve_set)(q->sieve, members, count, rows) > 0 ? SIEVE_SET : SIEVE_USELESS;
+}
+
+/* Screens up to `count` more candidates against the base, in place of those in the queue. */
 static void screen(climber *self, const rp_rung *rung, int32_t count) {
   queue *q = &self->queue;
   const split *f = &self->factor;
-  for (int32_t first = 0; first < count; first += BLOCKS) {
-    philox_blocks blocks;
-    draw_blocks(self->rule->seed, self->chain.id,
-                rp_block(RP_STREAM_MOVES, q->frontier + (uint64_t)first), &blocks);
-    for (int32_t i = 0; i < RP_MIN(count - first, BLOCKS); i++) {
-      rp_try try = rp_try_of(self->rule->ladder, rung, (rp_bits){blocks.low[i], blocks.high[i]});
-      entrant *e = &q->pool.all[first + i];
-      e->item = try.item;
-      e->threshold = (real)try.threshold;
-      e->position = q->frontier + (uint64_t)(first + i);
-      prefetch_item(&f->kernel, try.item);
-    }
-  }
-  int32_t kept = 0;
-  for (entrant *e = q->pool.all; e < q->pool.all + count; e++) {
-    if (!(((const real *)f->kernel.diagonal)[e->item] > e->threshold)) continue;
-    e->threshold = RP_MAX(e->threshold, least_pivot(f, e->item));
-    entrant_load(q->pool.list[kept++] = e, &f->kernel, e->item);
+  rp_try_range range = {self->rule, rung, self->chain.id, q->frontier,
+                        q->frontier + (uint64_t)count};
+  if (q->sieving == SIEVE_UNSET) consider_sieve(self, count);
+  int32_t drawn = q->sieving == SIEVE_SET ? 0 : draw_candidates(self, &range), kept = 0;
+  while (q->sieving == SIEVE_SET && range.position < range.end &&
+         drawn + RP_SIEVE_SURVIVORS <= q->pool.capacity && !must_stop(self))
+    drawn += RP_VARIANT(rp_sieve_pass)(q->sieve, &range, q->survivors + drawn);
+  for (const rp_survivor *one = q->survivors; one < q->survivors + drawn; one++) {
+    int32_t item = one->drawn.item;
+    if (!(((const real *)f->kernel.diagonal)[item] > (real)one->drawn.threshold)) continue;
+    entrant *e = q->pool.list[kept] = &q->pool.all[kept];
+    kept++;
+    e->threshold = RP_MAX((real)one->drawn.threshold, least_pivot(f, item));
+    e->position = one->position;
+    entrant_load(e, &f->kernel, item);
   }
   q->count = extend(&f->kernel, f->base, 0, f->base_strips, q->pool.list, kept, true);
   q->next = q->group_end = 0;
-  q->frontier += (uint64_t)count;
+  q->frontier = range.position;
 }
 
 /* The next candidate before position `end` that the base lets through, refreshed; or NULL. */
@@ -124,7 +157,7 @@ HOT entrant *next_survivor(climber *self, const rp_rung *rung, uint64_t began, u
      */
     double spent = q->frontier > began ? (double)(q->frontier - began) : 0;
     double wanted = fmax(fmax(0.8 * self->expected - spent, 0.5 * spent), 2 * BLOCK_ITEMS);
-    screen(self, rung, (int32_t)fmin(wanted, q->pool.capacity) / BLOCK_ITEMS * BLOCK_ITEMS);
+    screen(self, rung, (int32_t)fmin(wanted, 1 << 20) / BLOCK_ITEMS * BLOCK_ITEMS);
   }
   if (q->pool.list[q->next]->position >= end) return NULL;
   if (q->next >= q->group_end) {
@@ -226,8 +259,8 @@ HOT rp_bits rung_bits(const climber *self, uint64_t number) {
 }
 
 /* Gives up, for a caller who only asks what the steps cost. */
-HOT bool is_over_allowance(climber *self, int64_t judged) {
-  if (self->rule->allowance == 0 || judged <= self->rule->allowance) return false;
+HOT bool is_over_allowance(climber *self, int64_t work) {
+  if (self->rule->allowance == 0 || work <= self->rule->allowance) return false;
   self->chain.misses = INT64_MAX;
   return true;
 }
@@ -240,7 +273,9 @@ HOT choice step_up(climber *self, rp_turn turn, double idle) {
   for (;; chain->rung++, forget_entrants(self),
           turn.uniform = rp_unit(rung_bits(self, turn.number).high)) {
     const rp_rung *rung = &self->rule->ladder->rungs[chain->rung];
-    if (is_over_allowance(self, chosen.judged += rung->head)) return chosen;
+    chosen.judged += rung->head;
+    chosen.work += (int64_t)rung->head * self->rule->ladder->head_cost;
+    if (is_over_allowance(self, chosen.work)) return chosen;
     if (rung->head == 0)
       h->total = h->uncertain = 0;
     else if (!h->weighed)
@@ -253,7 +288,8 @@ HOT choice step_up(climber *self, rp_turn turn, double idle) {
     int64_t tries = rp_tail_tries(rung, weight, turn.uniform), allowed = tries;
     if (self->rule->allowance > 0) allowed = RP_MIN(tries, self->rule->allowance + 1);
     int64_t tried = try_tail(self, rung, allowed, &chosen);
-    if (is_over_allowance(self, chosen.judged += tried) || self->stopped) return chosen;
+    chosen.judged += tried;
+    if (is_over_allowance(self, chosen.work += tried) || self->stopped) return chosen;
     bool picks = !chosen.entrant && tries < rung->patience;
     chain->exposure += rp_exposure(rung, weight, h->uncertain, tried + picks);
     if (picks && h->total > 0) {
