@@ -18,6 +18,8 @@ def main() -> int:
     python, shared = sys.executable, [data, "--program", program]
     commands = {
         "Hardware": ["sh", "-c", 'lscpu | grep -E "^(Model|CPU family)"; "$0" devices', program],
+        "Default options": [python, scripts / "defaults.py", *shared],
+        "The costs that auto expects": [python, scripts / "costs.py", *shared],
         "Chains": [python, scripts / "chains.py", *shared],
         "Exact samples": [python, scripts / "exact.py", *shared],
         "Twins and uneven qualities": [python, scripts / "uneven.py"],

@@ -9,7 +9,7 @@ import resource
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,6 +79,13 @@ def workloads(data: Path) -> Iterator[dict[str, Workload]]:
             Workload("W4", (*clusters, "--size", "100"), "exchange", 100),
         )
         yield {load.name: load for load in loads}
+
+
+def timed(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
+    """The CPU seconds of a call in this process, and its result."""
+    start = time.process_time()
+    result = call(*arguments, **keywords)
+    return time.process_time() - start, result
 
 
 def children_cpu_seconds() -> float:

@@ -19,8 +19,7 @@ static const double ITEM_TIME_CONSTANTS = 3.5;
 static const double NEARLY_CERTAIN = 1 - 1e-7;
 static const double STRAGGLING = 3; /* times the final variance: a few chains are far behind */
 
-/* Larger sets cost more, and each says more. */
-static int32_t pilot_count(int32_t typical_size) {
+int32_t rp_pilot_count(int32_t typical_size) {
   int32_t count = FEWEST_PILOTS;
   while (count < MOST_PILOTS && (int64_t)count * typical_size < ITEMS_IN_ALL_PILOTS) count *= 2;
   return count;
@@ -153,7 +152,7 @@ repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_c
   rp_context stage = rp_context_stage(context, "pilot chains");
   repel_method method = setup->rule.method;
   rp_cohort cohort = rp_pilot_cohort(setup);
-  cohort.group_size = pilot_count(setup->typical_size) / cohort.groups;
+  cohort.group_size = rp_pilot_count(setup->typical_size) / cohort.groups;
   RP_AUTO_STUDY rp_study study = {0};
   RP_TRY(rp_study_open(&study, &cohort, context));
   if (max_steps == 0) max_steps = rp_default_max_steps(&study.chains);

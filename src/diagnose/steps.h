@@ -28,5 +28,8 @@ repel_status rp_longest_bound(rp_chains *chains, double epsilon, const rp_contex
 repel_status rp_ladder_steps(const rp_setup *setup, double epsilon, int64_t *steps,
                              repel_error *error);
 
+/* How many pilots there are. Larger sets cost more, and each says more. */
+int32_t rp_pilot_count(int32_t typical_size);
+
 RP_END_C
 #endif

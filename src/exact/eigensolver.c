@@ -59,7 +59,7 @@ const rp_eigensolver rp_lapack_solver = {check_room, symmetric, dual};
 
 double rp_eigensolver_seconds(int32_t order, int32_t rows) {
   double square = (double)order * order, entries = rows > 0 ? (double)rows * order : square;
-  return 1.5e-10 * square * order + 1e-7 * square + 1e-10 * rows * square + 2e-8 * entries;
+  return 9.2e-11 * square * order + 7.3e-8 * square + 8.1e-11 * rows * square + 2.3e-8 * entries;
 }
 
 repel_status rp_spectral_device(const rp_context *context, const rp_spectral_backend **device) {

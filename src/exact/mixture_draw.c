@@ -145,7 +145,7 @@ static repel_status work_on_draws(void *shared, rp_worker *worker) {
 /* The selection, about k ln k proposals of k coordinates, and the reflections. */
 double rp_mixture_sample_seconds(int32_t count, int32_t size) {
   double k = size;
-  return 3e-7 + 3e-9 * count + (2e-8 + 7e-10 * k) * k * log(k + 1) + 8e-11 * k * k * k;
+  return 4.2e-7 + 1.6e-10 * count + (8.3e-8 + 3.1e-10 * k) * k * log(k + 1) + 1.5e-10 * k * k * k;
 }
 
 static double mean_size(const rp_mixture *mixture) {

@@ -55,18 +55,36 @@ static int32_t pick(growth *self, double uniform) {
   return picked;
 }
 
+/* A member that stood for several items leaves all but one of them outside the set. The other
+ * stand-ins answer for those, so the trace is this many times what they show. */
+static double shortfall(const growth *self) {
+  const rp_pool *pool = &self->pool;
+  int32_t pinned = pool->kernel->pinned;
+  double all = 0, taken = 0, members = 0;
+  for (int32_t i = 0; i < self->stand_ins.count; i++)
+    all += self->stand_ins.stands_for[i] > 1 ? self->stand_ins.stands_for[i] : 0;
+  for (int32_t j = 0; j < pool->rank; j++) {
+    double many =
+        pool->pivots[j] < pinned ? 0 : self->stand_ins.stands_for[pool->pivots[j] - pinned];
+    if (many > 1) taken += many, members++;
+  }
+  return all > taken ? (all - members) / (all - taken) : 1;
+}
+
 /* Grows the set to `most` free items or, if `to_balance`, until adds no longer outweigh deletes. */
 static repel_status grow(const rp_kernel *kernel, int32_t most, bool to_balance,
                          const rp_context *context, growth *self, int32_t *size) {
   rp_context stage = rp_context_stage(context, "estimating a typical set");
-  for (int64_t wanted = FIRST_POOL;; wanted *= 4) {
+  int32_t items_per_member = to_balance ? 2 : 4; /* a size needs less care than a typical set */
+  for (int64_t wanted = FIRST_POOL;; wanted *= items_per_member) {
     int32_t pool_size = (int32_t)RP_MIN(wanted, kernel->n);
     rp_random random = rp_random_at(0, self->number, RP_STREAM_MODEL);
     RP_TRY(draw_pool(kernel, pool_size, self, context->error));
-    for (*size = 0; pool_size == kernel->n || 4 * *size < pool_size; ++*size) {
+    for (*size = 0; pool_size == kernel->n || items_per_member * *size < pool_size; ++*size) {
       int32_t place = pick(self, rp_random_unit(&random));
       if (place < 0 || *size >= most) return REPEL_OK;
-      if (to_balance && log(self->trace) + kernel->log_scale <= log(*size + 1)) return REPEL_OK;
+      if (to_balance && log(self->trace * shortfall(self)) + kernel->log_scale <= log(*size + 1))
+        return REPEL_OK;
       if (*size % 16 == 15) RP_TRY(rp_context_tick(&stage, (double)*size / most));
       RP_TRY(rp_pool_pivot(&self->pool, place, context->error));
     }

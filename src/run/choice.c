@@ -3,14 +3,13 @@
 #include <stdio.h>
 
 #include "chain/setup.h"
+#include "diagnose/steps.h"
 #include "run/outlook.h"
 
 /* A route with a guarantee is worth this many times the time of one without, or so many seconds. */
 static const double GUARANTEE_FACTOR = 4, GUARANTEE_SECONDS = 10;
 /* Nobody notices this much, and exact samples are better. */
 static const double UNNOTICED_SECONDS = 2e-4;
-/* The pilots of automatic steps cost about as much as this many samples. */
-static const double PILOT_SAMPLES = 300;
 
 const char *rp_chain_option(const repel_run_options *options) {
   if (options->chains > 0) return "chains";
@@ -18,9 +17,9 @@ const char *rp_chain_option(const repel_run_options *options) {
   return options->precision == REPEL_PRECISION_SINGLE ? "single precision" : NULL;
 }
 
-/* Each of k items must be replaced, as by a coupon collector, at one acceptance in ten. */
+/* What pilots choose for `informed`: each of k items must be replaced, as by a coupon collector. */
 static double proposals_to_mix(int32_t size) {
-  return 10 * (size + 1.0) * (log(size + 1.0) + 4);
+  return 5 * (size + 1.0) * (log(size + 1.0) + 1);
 }
 
 /* One-core seconds for the whole run, or INFINITY. */
@@ -47,9 +46,9 @@ static repel_status estimate(const repel_measure *measure, const repel_run_optio
       .exact = may_be_exact ? rp_exact_seconds(&costs, options->first_chain, options->samples)
                             : INFINITY,
       .down_up = INFINITY,
-      .informed =
-          costs.chain_setup_seconds +
-          costs.proposal_seconds * (model->n + (samples + PILOT_SAMPLES) * proposals_to_mix(size))};
+      .informed = costs.chain_setup_seconds +
+                  costs.proposal_seconds *
+                      (model->n + (samples + 1.5 * rp_pilot_count(size)) * proposals_to_mix(size))};
   double least = samples * rp_down_up_least_seconds(measure, size, options->epsilon);
   double budget = fmin(cost->exact, patience_for(cost));
   if (cost->exact <= budget &&

@@ -7,13 +7,14 @@
 /* One-core seconds, as bench/costs.py fits them. With k members and rows of dim numbers, a solve is
  * k (dim + k / 2) multiply-adds. A step that changes the set takes a few. Most candidates fall at
  * the first members, and about log(tries) of them go much further. */
-static const double TURN_SECONDS = 8e-9, CHANGE_SECONDS = 2e-7, CHANGE_SECONDS_PER_PRODUCT = 6e-11;
-static const double TRY_SECONDS = 1.5e-8, TRY_SECONDS_PER_COLUMN = 4e-10,
-                    DEEP_SECONDS_PER_PRODUCT = 3e-11;
+static const double TURN_SECONDS = 6e-8, CHANGE_SECONDS = 3.5e-7,
+                    CHANGE_SECONDS_PER_PRODUCT = 1e-10;
+static const double TRY_SECONDS = 4e-8, TRY_SECONDS_PER_COLUMN = 1.7e-9,
+                    DEEP_SECONDS_PER_PRODUCT = 1.4e-11;
 static const double DENSE_COLUMNS = 16; /* what reading an entry is worth */
 
 enum { TRIAL_STEPS = 16 };
-/* The longest of a trial's turns may judge this many times what an average one can afford. */
+/* The longest of a trial's turns may take this many times what an average one can afford. */
 static const double LONGEST_TURN = 12;
 
 typedef struct shape {
@@ -59,7 +60,7 @@ double rp_down_up_least_seconds(const repel_measure *measure, int32_t typical_si
 /* ---- The trial ---- */
 
 typedef struct trial {
-  int64_t longest; /* the items judged in one turn, at most; INT64_MAX if it gave up */
+  int64_t longest; /* the work of one turn, in tries, at most; INT64_MAX if it gave up */
   int64_t allowance;
   double tries; /* in a step */
   rp_totals totals;
@@ -78,7 +79,9 @@ static repel_status run_trial(const void *request, const rp_context *context, vo
   rp_chains_add_totals(&chains, &result->totals);
   result->allowance = setup->rule.allowance;
   result->longest = chains.batch.chains[0].misses;
-  result->tries = (double)result->totals.proposals / (double)schedule.steps;
+  const rp_ladder *ladder = setup->rule.ladder;
+  result->tries = (double)result->totals.proposals / (double)schedule.steps +
+                  (ladder->head_cost - 1.0) * ladder->rungs[chains.batch.chains[0].rung].head;
   return REPEL_OK;
 }
 

@@ -114,7 +114,7 @@ repel_status rp_ensemble_adopt(rp_kernel *given, const double *quality, rp_round
     kernel->quality = RP_TAKE(factors);
   else if (kernel->rows)
     scale_rows(self, (double *)kernel->rows, factors);
-  else
+  else if (kernel->floats.row_scale)
     scale_float_rows(kernel, (double *)kernel->floats.row_scale, diagonal, factors);
   if (self->rounding.absolute > 0) self->rounding_scale = RP_TAKE(factors);
   rp_kernel_diagonal(kernel, diagonal);
@@ -272,7 +272,7 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical_size) {
   rp_costs estimate = rp_spectral_costs(self, typical_size);
   double k = typical_size + self->kernel.pinned;
   double dim = self->kernel.form == RP_FORM_DENSE ? 8 : self->kernel.dim;
-  estimate.proposal_seconds = 2e-8 + k * (2e-9 + 4e-11 * dim) + 4e-11 * k * k;
+  estimate.proposal_seconds = 1.3e-7 + k * (3.9e-9 + 1.5e-10 * dim) + 1.1e-10 * k * k;
   return estimate;
 }
 
