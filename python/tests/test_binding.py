@@ -51,6 +51,8 @@ def test_every_function_of_the_library_is_offered():
     source = "".join(path.read_text() for path in Path(repel.__file__).parent.glob("_[a-eg-z]*.py"))
     missing = {name for name in dir(lib) if name.startswith("repel_")}
     missing -= set(re.findall(r"lib\.(repel_\w+)", source))
+    missing -= {"repel_measure_condition"}  # the package calls its form with options
+    missing -= {"repel_resolve"}  # a run's report has what it would give
     assert {name for name in missing if not name.endswith(("_init", "_name"))} == set()
 
 

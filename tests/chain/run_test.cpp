@@ -219,7 +219,7 @@ repel_report resolved(const Measure &measure, repel_run_options options) {
 TEST(Auto, ChoosesByCostAndByTheOptionsGiven) {
   repel_run_options options = run_options(REPEL_METHOD_AUTO, 10, REPEL_STEPS_AUTO, 1);
   EXPECT_EQ(resolved(cloud(), options).method, REPEL_METHOD_EXACT);
-  EXPECT_EQ(resolved(condition(cloud(20000), 3), options).method, REPEL_METHOD_INFORMED);
+  EXPECT_EQ(resolved(condition(cloud(20000), 3), options).method, REPEL_METHOD_DOWN_UP);
   options.steps = 50;
   EXPECT_EQ(resolved(cloud(), options).method, REPEL_METHOD_MIX);
   EXPECT_EQ(resolved(condition(cloud(), 4), options).method, REPEL_METHOD_EXCHANGE);

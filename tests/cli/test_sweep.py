@@ -67,8 +67,11 @@ def test_a_row_for_each_value_and_method():
 def test_default_methods_suit_the_size():
     run(f"sweep {TINY} --out free")
     run(f"sweep {TINY} --size 3 --out fixed")
-    assert [row["method"] for row in table("free/summary.csv")] == ["mix", "add-delete", "informed"]
-    assert [row["method"] for row in table("fixed/summary.csv")] == ["exchange", "informed"]
+    free, fixed = table("free/summary.csv"), table("fixed/summary.csv")
+    assert [row["method"] for row in free] == ["mix", "add-delete", "informed", "down-up"]
+    assert [row["method"] for row in fixed] == ["exchange", "informed", "down-up"]
+    for row in free[-1], fixed[-1]:
+        assert 0 < int(row["steps_tv"]) <= int(row["steps_bound"])
 
 
 def test_model_names_stay_text():

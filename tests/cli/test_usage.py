@@ -67,7 +67,7 @@ def test_help_has_examples_and_the_manual_has_its_flags(command):
         (f"sample {CLUSTERS} --plot a.png", ".svg"),
         (f"sample {SMALL} --size 3 --mean-size 3", "give one"),
         (f"sample {SMALL} --thin 5", "--thin needs --chains"),
-        (f"sample {SMALL} --epsilon 0.1", "--epsilon needs --steps bound"),
+        (f"sample {SMALL} --method mix --epsilon 0.1", "--epsilon needs --steps bound"),
         (f"sample {SMALL} --include 12", "from 0 to 11"),
         (f"sample {SMALL} --exclude 1,,2", "'' is not an item"),
         (f"sample {SMALL} --size 3 --method add-delete --steps 5", "exchange"),

@@ -73,7 +73,8 @@ TEST(AutoSteps, GiveUpOnAddDeleteAtASharpStep) {
   Measure measure = synthetic("step:n=20,k=10,high=5e6");
   repel_run_options options = automatic(REPEL_METHOD_ADD_DELETE);
   options.max_steps = 20000;
-  EXPECT_TRUE(refused(attempt_sample(measure, options), REPEL_UNCONVERGED, "Try method mix"));
+  EXPECT_TRUE(
+      refused(attempt_sample(measure, options), REPEL_UNCONVERGED, "Try method down-up, mix"));
   options.method = REPEL_METHOD_MIX;
   EXPECT_LT(steps_of(measure, options), 5000);
 }

@@ -42,7 +42,8 @@ def on(ranks):
 
 def report():
     fields = json.loads(Path("r.json").read_text())
-    return [fields[name] for name in ["method", "samples", "steps", "proposals", "accepted"]]
+    names = ["method", "samples", "steps", "proposals", "accepted", "guarantee", "epsilon"]
+    return [fields[name] for name in names]
 
 
 @pytest.mark.parametrize(
@@ -51,6 +52,7 @@ def report():
         (1, "--method mix --steps 20 --samples 100"),
         (2, "--method mix --steps 20 --samples 5000 --first-chain 11"),
         (3, "--method informed --samples 7001"),
+        (3, "--method down-up --size 5 --include 2 --samples 3001"),
         (3, "--method exchange --size 4 --steps bound --samples 2"),
         (2, "--method mix --steps 20 --chains 5 --thin 2 --samples 200003"),
         (3, "--method mix --steps 20 --chains 10 --samples 45"),
