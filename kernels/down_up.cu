@@ -2,6 +2,7 @@
 #include "down_up.h"
 
 #include "down_up_step.cuh"
+#include "draws.cuh"
 
 namespace {
 
@@ -16,12 +17,24 @@ struct Course {
   int32_t rows; // of the factor, when the last launch ended
 };
 
+// The set, as a draw reads it.
+struct Slots {
+  const int32_t *items;
+  int size;
+
+  RP_DEVICE int32_t member(int slot) const { return items[slot]; }
+  RP_DEVICE int find(int item) const {
+    int slot = size - 1;
+#pragma unroll 1
+    while (slot >= 0 && items[slot] != item) slot--;
+    return slot;
+  }
+};
+
 template <class Real, int WARPS> struct ChainDesk {
   StepDesk<Real, WARPS> step;
   double features[RP_MAX_FEATURES]; // of a draw
-  // Between launches:
-  StepState state;
-  Course course;
+  Course course;                    // between launches
 };
 
 template <class Real, class Crew> class DownUp : Course {
@@ -105,7 +118,7 @@ private:
   RP_DEVICE void resume() {
     copy_cached(cache(), workspace());
     static_cast<Course &>(*this) = desk_.course;
-    static_cast<StepState &>(up_) = desk_.state;
+    up_.take_up();
     up_.factor.size = rows;
   }
 
@@ -117,8 +130,9 @@ private:
       held().chain = own;
       held().built = 1;
       rows = up_.factor.size;
-      desk_.course = *this, desk_.state = up_;
+      desk_.course = *this;
     }
+    up_.put_away();
     Crew::sync();
     if (chain().status == RP_CHAIN_RUNNING) copy_cached(workspace(), cache());
   }
@@ -245,38 +259,13 @@ private:
   // ---- Draws ----
 
   RP_DEVICE void draw() const {
-    const rp_tally &tally = job_.tally;
-    const int64_t index = int64_t{chain().draw} * job_.count + blockIdx.x;
     const double log_weight = up_.factor.log_determinant() + size * model().log_scale;
-#pragma unroll 1
-    for (int i = Crew::rank(); i < size; i += Crew::THREADS) {
-      const int32_t item = slots()[i];
-      if (job_.draw_items) job_.draw_items[index * job_.rule.capacity + i] = item;
-      if (tally.item_counts)
-        atomicAdd(tally.item_counts + int64_t{held().group} * rule().n + item, 1U);
-    }
+    write_draw<Crew::THREADS>(job_, int(blockIdx.x), chain().draw, Crew::rank(),
+                              Slots{slots(), size}, size, log_weight, desk_.features);
     Crew::sync();
     if (Crew::rank() != 0) return;
-    if (job_.draw_sizes) job_.draw_sizes[index] = size;
-    if (job_.draw_log_weights) job_.draw_log_weights[index] = log_weight;
-    if (tally.moments) add_moments(log_weight);
     chain().log_weight = log_weight;
     rp_next_draw(&chain(), job_.draws, job_.thin);
-  }
-
-  RP_DEVICE void add_moments(double log_weight) const {
-    const rp_tally &tally = job_.tally;
-    double *features = desk_.features;
-    features[RP_FEATURE_SIZE] = size;
-    features[RP_FEATURE_LOG_WEIGHT] = log_weight;
-#pragma unroll 1
-    for (int w = 0; w < tally.watched_count; w++) {
-      bool found = false;
-#pragma unroll 1
-      for (int i = 0; i < size; i++) found |= slots()[i] == tally.watched[w];
-      features[RP_FEATURE_ITEMS + w] = found;
-    }
-    rp_moments_add(tally.moments + blockIdx.x, features, RP_FEATURE_ITEMS + tally.watched_count);
   }
 
   const rp_device_walk &job_;
@@ -317,9 +306,11 @@ template <class Real, int threads> rp_down_up_layout arrange(repel_precision pre
   return layout;
 }
 
+// A lone warp wastes the fewest instructions, but shared memory must hold enough of them to hide
+// their waits. A block caches only what leaves room for as many blocks as the registers allow.
 template <class Real>
 rp_down_up_layout layout_for(repel_precision precision, int items, int shared) {
-  constexpr int FEWEST_WARPS = 6, FEWEST_BLOCKS = 2, BLOCKS = RESIDENT_THREADS / BLOCK_THREADS;
+  constexpr int FEWEST_WARPS = 5, BLOCKS = RESIDENT_THREADS / BLOCK_THREADS;
   constexpr int RESERVED = 1024; // by the driver, for each block
   auto fit = [=](int64_t bytes, int chains) {
     return chains * (bytes + RESERVED) <= shared + RESERVED;
@@ -327,7 +318,7 @@ rp_down_up_layout layout_for(repel_precision precision, int items, int shared) {
   rp_down_up_layout layout = arrange<Real, RP_WARP>(precision, items);
   if (!fit(layout.workspace_bytes, FEWEST_WARPS))
     layout = arrange<Real, BLOCK_THREADS>(precision, items);
-  if (layout.threads == RP_WARP || fit(layout.workspace_bytes, FEWEST_BLOCKS))
+  if (fit(layout.workspace_bytes, BLOCKS))
     layout.cached_bytes = int32_t(layout.workspace_bytes);
   else if (fit(layout.triangle_offset, BLOCKS))
     layout.cached_bytes = int32_t(layout.triangle_offset);

@@ -62,27 +62,29 @@ public:
     return rp_warp_sum(sum);
   }
 
-  // One thread's work: sum y^2 / D over the first panel, where C y = L[S, item].
-  RP_DEVICE Real explained_by_first_panel(const rp_device_kernel &kernel, int item) const {
-    Real y[PANEL];
-    first_entries(kernel, item, y);
-    Real explained = 0;
+  // One thread's work: whether an item's partial d, from its diagonal entry `d`, still exceeds the
+  // threshold after the first panel. An item that fails halfway loads no further stored entry.
+  RP_DEVICE bool survives_first_panel(const rp_device_kernel &kernel, int item, Real d,
+                                      Real threshold) const {
+    constexpr int HALF = PANEL / 2;
+    const bool stored = kernel.form == RP_FORM_DENSE;
+    Real y[PANEL], half[HALF] = {};
+    if (stored) stored_entries(kernel, item, members(), half);
 #pragma unroll
-    for (int row = 0; row < PANEL; row += BAND) {
-      if (row >= size) break;
-      const Quad<Real> inverses = quad_at(inverse_pivots() + row);
+    for (int r = 0; r < HALF; r++) y[r] = half[r];
+#pragma unroll 1
+    for (int first = 0; first < PANEL && !stored; first += HALF) {
 #pragma unroll
-      for (int j = 0; j < row + BAND - 1; j++) {
-        const Quad<Real> column = band(row)[j];
-#pragma unroll
-        for (int r = 0; r < BAND; r++)
-          if (row + r > j) y[row + r] -= column.at[r] * y[j];
-      }
-#pragma unroll
-      for (int r = 0; r < BAND; r++)
-        if (row + r < size) explained += y[row + r] * inverses.at[r] * y[row + r];
+      for (int r = 0; r < HALF; r++) y[r] = half[r];
+      if (first < size) entries_from_rows(kernel, item, members() + first, half);
     }
-    return explained;
+    solve_rows<0, HALF>(y, d);
+    if (size <= HALF || !(d > threshold)) return d > threshold;
+    if (stored) stored_entries(kernel, item, members() + HALF, half);
+#pragma unroll
+    for (int r = 0; r < HALF; r++) y[HALF + r] = half[r];
+    solve_rows<HALF, PANEL>(y, d);
+    return d > threshold;
   }
 
   static RP_DEVICE int column() {
@@ -202,18 +204,22 @@ private:
 
   // ---- Solves ----
 
-  RP_DEVICE void first_entries(const rp_device_kernel &kernel, int item, Real (&y)[PANEL]) const {
-    constexpr int HALF = PANEL / 2;
-    if (kernel.form == RP_FORM_DENSE) return stored_entries(kernel, item, members(), y);
-    Real half[HALF] = {};
-#pragma unroll 1
-    for (int first = 0; first < PANEL; first += HALF) {
+  // Turns those rows of y from entries into the solution, and takes their y^2 / D from d.
+  template <int FROM, int TO> RP_DEVICE void solve_rows(Real (&y)[PANEL], Real &d) const {
 #pragma unroll
-      for (int r = 0; r < HALF; r++) y[r] = half[r];
-      if (first < size) entries_from_rows(kernel, item, members() + first, half);
+    for (int row = FROM; row < TO; row += BAND) {
+      const Quad<Real> inverses = quad_at(inverse_pivots() + row);
+#pragma unroll
+      for (int j = 0; j < row + BAND - 1; j++) {
+        const Quad<Real> column = band(row)[j];
+#pragma unroll
+        for (int r = 0; r < BAND; r++)
+          if (row + r > j) y[row + r] -= column.at[r] * y[j];
+      }
+#pragma unroll
+      for (int r = 0; r < BAND; r++)
+        if (row + r < size) d -= y[row + r] * inverses.at[r] * y[row + r];
     }
-#pragma unroll
-    for (int r = 0; r < HALF; r++) y[HALF + r] = half[r];
   }
 
   // A lone warp finds all of a band's entries, and each of four warps one.
@@ -356,13 +362,16 @@ private:
 #pragma unroll
       for (int g = 0; g < GROUP; g++)
         if (g < left) loaded[g] = from[BAND * (j + g)];
-      Crew::sync();
 #pragma unroll
       for (int g = 0; g < GROUP; g++) {
         const Term term = terms()[j + g]; // the solutions leave room for reading past the last
         w -= term.q * loaded[g];
-        if (g < left) to[BAND * (j + g - 1)] = loaded[g] + term.gain * w;
+        loaded[g] += term.gain * w;
       }
+      Crew::sync();
+#pragma unroll
+      for (int g = 0; g < GROUP; g++)
+        if (g < left) to[BAND * (j + g - 1)] = loaded[g];
     }
     if (!mine) return;
     inverse_pivots()[row - 1] = inverse_pivot;

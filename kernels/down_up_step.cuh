@@ -21,7 +21,7 @@ enum class Phase {
   STUCK // ...or with every weight 0
 };
 
-struct StepState {
+struct alignas(RP_PACK_BYTES) StepState {
   uint64_t position;       // in the move stream, where the present tries began
   uint64_t end;            // of those tries
   uint64_t frontier;       // the first position not yet screened
@@ -39,6 +39,7 @@ template <class Real, int WARPS> struct alignas(RP_PACK_BYTES) StepDesk {
   static constexpr int QUEUE = WARPS * RP_WARP + COLUMNS;
 
   SolveBoard<Real, WARPS> board;
+  StepState state; // while the registers are needed for other things, and between launches
   rp_device_model model;
   rp_chain chain;        // the first thread keeps its counters
   int64_t judged;        // in this turn, likewise
@@ -56,6 +57,12 @@ public:
   using Desk = StepDesk<Real, Crew::WARPS>;
 
   RP_DEVICE UpStep(Desk &desk, const Factor &empty) : StepState{}, factor(empty), desk_(desk) {}
+
+  // A barrier must come between the two.
+  RP_DEVICE void put_away() const {
+    if (Crew::rank() == 0) desk_.state = *this;
+  }
+  RP_DEVICE void take_up() { static_cast<StepState &>(*this) = desk_.state; }
 
   // For when the set or the rung changes.
   RP_DEVICE void forget() {
@@ -98,7 +105,7 @@ public:
   RP_DEVICE int chosen_item() const { return desk_.solved[hit]; }
   RP_DEVICE Real chosen_complement() const { return desk_.board.complements[hit]; }
   RP_DEVICE Real diagonal(int item) const {
-    return __ldg(static_cast<const Real *>(desk_.model.kernel.diagonal) + item);
+    return number_at<Real>(desk_.model.kernel.diagonal, item);
   }
 
   static RP_DEVICE Real least_pivot(Real diagonal) {
@@ -143,19 +150,22 @@ private:
 
   // Queues those of the next THREADS candidates that the first panel does not rule out.
   RP_DEVICE void screen() {
-    const uint64_t own = frontier + Crew::rank();
-    const rp_try candidate =
-        rp_try_of(&ladder(), &present_rung(), bits(rp_block(RP_STREAM_MOVES, own)));
-    Real d = diagonal(candidate.item);
+    const rp_try candidate = rp_try_of(&ladder(), &present_rung(),
+                                       bits(rp_block(RP_STREAM_MOVES, frontier + Crew::rank())));
+    const Real d = diagonal(candidate.item);
     const Real threshold = fmax(Real(candidate.threshold), least_pivot(d));
     // Where one solve's columns would nearly always hold a success, they need no sifting.
-    if (!exceeds_usual(COLUMNS, 0.5F))
-      d -= factor.explained_by_first_panel(desk_.model.kernel, candidate.item);
-    const unsigned kept = Crew::ballot(d > threshold);
+    bool survives = d > threshold;
+    const bool sifts = !exceeds_usual(COLUMNS, 0.5F);
+    put_away();
+    if (sifts)
+      survives = factor.survives_first_panel(desk_.model.kernel, candidate.item, d, threshold);
+    const unsigned kept = Crew::ballot(survives);
     int before = __popc(kept & ((1U << Crew::lane()) - 1)), count = __popc(kept);
+    if (Crew::WARPS > 1 && Crew::lane() == 0) desk_.survivors[Crew::warp()] = count;
+    Crew::sync();
+    take_up();
     if (Crew::WARPS > 1) {
-      if (Crew::lane() == 0) desk_.survivors[Crew::warp()] = count;
-      Crew::sync();
       count = 0;
 #pragma unroll
       for (int warp = 0; warp < Crew::WARPS; warp++) {
@@ -163,11 +173,11 @@ private:
         before += warp < Crew::warp() ? desk_.survivors[warp] : 0;
       }
     }
-    if (d > threshold) {
+    if (survives) {
       const int index = queue_index(queued + before);
       desk_.items[index] = candidate.item;
       desk_.thresholds[index] = threshold;
-      desk_.positions[index] = uint32_t(own);
+      desk_.positions[index] = uint32_t(frontier) + Crew::rank();
     }
     queued += count;
     frontier += Crew::THREADS;

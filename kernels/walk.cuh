@@ -1,6 +1,7 @@
 // The loop of backend/moves.h, for a team of threads and either kind of set.
 #pragma once
 
+#include "draws.cuh"
 #include "team.cuh"
 #include "window.cuh"
 
@@ -145,41 +146,17 @@ private:
 
   RP_DEVICE void draw(bool wanted) {
     const double log_weight = set_.log_weight() + chain_.size * job_.log_scale;
-    int64_t index = 0;
+    int number = 0;
     update_record(wanted, [&](rp_chain &chain) {
-      index = int64_t{chain.draw} * job_.count + Team::chain();
+      number = chain.draw;
       chain.log_weight = log_weight;
       rp_next_draw(&chain, job_.draws, job_.thin);
     });
-    if (wanted) write_draw(index, log_weight);
-    Team::converge(); // after the atomics
-  }
-
-  RP_DEVICE void write_draw(int64_t index, double log_weight) const {
-    const rp_tally &tally = job_.tally;
-    if (Team::lane() == 0) {
-      if (job_.draw_sizes) job_.draw_sizes[index] = chain_.size;
-      if (job_.draw_log_weights) job_.draw_log_weights[index] = log_weight;
-      if (tally.moments) add_moments(log_weight);
-    }
-#pragma unroll 1
-    for (int i = Team::lane(); i < chain_.size; i += Team::LANES) {
-      const int32_t item = set_.member(i);
-      if (job_.draw_items) job_.draw_items[index * job_.rule.capacity + i] = item;
-      if (tally.item_counts)
-        atomicAdd(tally.item_counts + int64_t{held().group} * job_.rule.n + item, 1U);
-    }
-  }
-
-  RP_DEVICE void add_moments(double log_weight) const {
-    const rp_tally &tally = job_.tally;
     double features[RP_MAX_FEATURES] = {};
-    features[RP_FEATURE_SIZE] = chain_.size;
-    features[RP_FEATURE_LOG_WEIGHT] = log_weight;
-#pragma unroll 1
-    for (int w = 0; w < tally.watched_count; w++)
-      features[RP_FEATURE_ITEMS + w] = set_.find(tally.watched[w]) >= 0;
-    rp_moments_add(tally.moments + Team::chain(), features, RP_FEATURE_ITEMS + tally.watched_count);
+    if (wanted)
+      write_draw<Team::LANES>(job_, Team::chain(), number, Team::lane(), set_, chain_.size,
+                              log_weight, features);
+    Team::converge(); // after the atomics
   }
 
   const rp_device_walk &job_;

@@ -154,6 +154,23 @@ TEST(DownUp, SlowFollowsItsTransitionMatrix) {
   }
 }
 
+// With as few sets as tell two steps from three, since the device may be the emulator.
+TEST(DownUp, SlowFollowsItsTransitionMatrixOnCuda) {
+  REQUIRE_CUDA();
+  for (const Case &model : cases()) {
+    SCOPED_TRACE(testing::Message() << model.kernel.rows << " items, size " << model.size);
+    Walk walk(model.kernel, model.size, model.include, model.exclude);
+    Measure measure = measure_of(model);
+    repel_run_options options = run_options(DOWN_UP, 1000, 2, 11, REPEL_BACKEND_CUDA);
+    EXPECT_GT(p_value(sample(measure, options), walk.from_own_start(2)), SIGNIFICANCE);
+    options.start = model.start.data();
+    options.start_size = int64_t(model.start.size());
+    Sets sets = sample(measure, options);
+    EXPECT_GT(p_value(sets, walk.from_set(model.start, 2)), SIGNIFICANCE);
+    EXPECT_LT(p_value(sets, walk.from_set(model.start, 3)), SIGNIFICANCE);
+  }
+}
+
 TEST(DownUp, DefaultStepsAreWithinEpsilon) {
   for (const Case &model : cases())
     for (double epsilon : {0.3, 0.01, 1e-4})
@@ -337,19 +354,28 @@ TEST(DownUp, TwinsOfAnyQualityAreNeverTogether) {
       std::vector<double> counts(4);
       for (const Set &set : sets) counts[mask_of(set) & 3]++;
       EXPECT_GT(p_value(counts, {0, 1 / 3.89, 2.89 / 3.89, 0}), SIGNIFICANCE) << kernel << size;
+      if (!has_cuda()) continue;
+      Sets on_device;
+      report =
+          report_of(cloud.measure(size),
+                    run_options(DOWN_UP, 4, REPEL_STEPS_AUTO, 3, REPEL_BACKEND_CUDA), &on_device);
+      EXPECT_EQ(report.guarantee, REPEL_GUARANTEE_BOUND);
+      EXPECT_EQ(on_device, Sets(sets.begin(), sets.begin() + 4)) << kernel << size;
     }
 }
 
 TEST(DownUp, TheGuaranteeIsWithdrawnWhereThePivotFloorMatters) {
   Cloud cloud(40, 3, REPEL_KERNEL_RBF, 0);
   cloud.rows(1, 0) += 3e-8; // a true d of about 1e-16 of the diagonal, which is 1e20
-  cloud.quality[0] = cloud.quality[1] = 1e10;
-  repel_run_options options = run_options(DOWN_UP, 20, REPEL_STEPS_AUTO, 3);
-  repel_report report = report_of(cloud.measure(5), options);
-  EXPECT_EQ(report.guarantee, REPEL_GUARANTEE_NONE);
-  EXPECT_EQ(report.epsilon, 0);
-  cloud.quality[0] = cloud.quality[1] = 100;
-  EXPECT_EQ(report_of(cloud.measure(5), options).guarantee, REPEL_GUARANTEE_BOUND);
+  for (repel_backend backend : backends()) {
+    cloud.quality[0] = cloud.quality[1] = 1e10;
+    repel_run_options options = run_options(DOWN_UP, 20, REPEL_STEPS_AUTO, 3, backend);
+    repel_report report = report_of(cloud.measure(5), options);
+    EXPECT_EQ(report.guarantee, REPEL_GUARANTEE_NONE);
+    EXPECT_EQ(report.epsilon, 0);
+    cloud.quality[0] = cloud.quality[1] = 100;
+    EXPECT_EQ(report_of(cloud.measure(5), options).guarantee, REPEL_GUARANTEE_BOUND);
+  }
 }
 
 // ---- Guarantees ----

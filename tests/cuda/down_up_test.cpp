@@ -116,6 +116,62 @@ TEST(CudaDownUp, TwinsAreToldByTheRowsAsGiven) {
     }
 }
 
+TEST(CudaDownUp, RowsOfFloatsMatchTheCpu) {
+  for (int64_t dim : {3, 6})
+    for (repel_precision precision : {DOUBLE, SINGLE}) {
+      const Matrix rows = with_twins(40, dim);
+      const std::vector<float> floats(rows.values.begin(), rows.values.end());
+      std::vector<double> qualities(40, 1);
+      qualities[0] = qualities[1] = 30;
+      repel_model_options options = model_options();
+      options.bandwidth = 1;
+      options.quality = qualities.data();
+      options.quality_count = 40;
+      Measure measure = make([&](repel_measure **out, repel_error *error) {
+        return repel_measure_points_float(40, dim, floats.data(), &options, out, error);
+      });
+      EXPECT_TRUE(matches_cpu({condition(measure, 5), DOWN_UP, 2, 20, precision}))
+          << dim << ", precision " << precision;
+    }
+}
+
+// Two pairs of twins, with room for three items, which the set-up would never give. The first chain
+// finds no third for its start. The second is given three, so a step that drops a twin finds none.
+std::vector<int64_t> after_dead_ends(repel_backend backend) {
+  Matrix rows = gaussian(4, 3, 1);
+  for (int c = 0; c < 3; c++) rows(1, c) = rows(0, c), rows(3, c) = rows(2, c);
+  const Measure measure = condition(cloud(rows, REPEL_KERNEL_RBF, 1, 0), 2);
+  std::vector<int64_t> found;
+  must([&](repel_error *error) {
+    rp_context context = rp_context_plain(1, error);
+    context.backend = backend;
+    rp_setup setup;
+    RP_TRY(rp_setup_make(&setup, measure.get(), DOWN_UP, DOUBLE, &context, nullptr));
+    setup.rule.capacity = setup.typical_size = 3;
+    RP_AUTO_CHAINS rp_chains chains{};
+    RP_TRY(rp_chains_create(&chains, &setup, 11, 5, 2, error));
+    RP_TRY(rp_chains_start_at(&chains, 1, Set{0, 1, 2}.data(), 3, &context));
+    rp_batch &batch = chains.batch;
+    const rp_chain &stuck = batch.chains[0], &cornered = batch.chains[1];
+    batch.draws = 1;
+    batch.chains[0].goal = batch.chains[1].goal = 8;
+    RP_TRY(setup.backend->advance(setup.engine, &batch, &context));
+    EXPECT_EQ(stuck.status, RP_CHAIN_STUCK);
+    EXPECT_EQ(cornered.status, RP_CHAIN_DONE);
+    EXPECT_GE(std::min(stuck.exposure, cornered.exposure), RP_DEAD_END);
+    found = {
+        stuck.size,         int64_t(stuck.position), int64_t(cornered.position),
+        cornered.proposals, cornered.accepted,       std::lround(cornered.exposure / RP_DEAD_END)};
+    found.insert(found.end(), batch.items + 3, batch.items + 6);
+    return REPEL_OK;
+  });
+  return found;
+}
+
+TEST(CudaDownUp, DeadEndsMatchTheCpu) {
+  EXPECT_EQ(after_dead_ends(REPEL_BACKEND_CUDA), after_dead_ends(REPEL_BACKEND_CPU));
+}
+
 TEST(CudaDownUp, SetsThatFillTheRankMatchTheCpu) {
   Matrix rows = gaussian(20, 3, 4);
   for (double &value : rows.values) value *= 5;
@@ -144,6 +200,10 @@ TEST(CudaDownUp, SlowLargeSetsMatchTheCpu) {
   EXPECT_TRUE(matches_cpu({condition(rough(260), 70, {1, 2, 3}), DOWN_UP, 1, 30}));
   EXPECT_TRUE(matches_cpu({condition(rough(400), 170), DOWN_UP, 1, 12, SINGLE}));
   EXPECT_TRUE(matches_cpu({rough(500, 2), DOWN_UP, 1, 30, DOUBLE, 290}));
+}
+
+TEST(CudaDownUp, SlowSetsOfOverAThousandItemsMatchTheCpu) {
+  EXPECT_TRUE(matches_cpu({condition(rough(1400), 1010), DOWN_UP, 1, 8}));
 }
 
 TEST(CudaDownUp, ALaunchEndsOnTimeEvenWithinAStep) {

@@ -47,7 +47,7 @@ target_compile_definitions(repel_testing INTERFACE REPEL_HAS_EMULATOR)
 if(TARGET repel_cuda)
   file(GLOB kernel_headers ${PROJECT_SOURCE_DIR}/kernels/*h ${PROJECT_SOURCE_DIR}/src/backend/*.h)
   foreach(architecture 80 86 89 90)
-    foreach(name walk walk_double walk_single)
+    foreach(name walk walk_double walk_single down_up)
       set(source ${PROJECT_SOURCE_DIR}/kernels/${name}.cu)
       set(log ${CMAKE_CURRENT_BINARY_DIR}/${name}_${architecture}.log)
       add_custom_command(

@@ -11,6 +11,7 @@
 #include "chain/chains.h"
 #include "cuda/engine.h"
 #include "cuda/loader.h"
+#include "down_up.h"
 #include "simt/simt.hpp"
 #include "support/support.hpp"
 
@@ -42,21 +43,31 @@ const char *name_of(repel_precision precision) {
   return precision == REPEL_PRECISION_SINGLE ? "single" : "double";
 }
 
-Usage usage(const rp_walk_layout &layout, const Architecture &architecture) {
-  std::string source = "walk", mangled = "ProductSet", log;
-  if (layout.tier != RP_TIER_THREAD) {
-    source += std::string("_") + name_of(layout.precision);
-    mangled = "Li" + std::to_string(layout.threads / layout.chains_per_block) + "EL7rp_tier" +
-              std::to_string(layout.tier);
-  }
+// Of the kernel in that source whose name has the `mangled` part.
+Usage usage(const std::string &source, const std::string &mangled, const Architecture &architecture) {
   std::ifstream file(log_folder + ("/" + source + "_" + std::to_string(architecture.number)) +
                      ".log");
+  std::string log;
   std::getline(file, log, '\0');
   size_t at = log.find(mangled);
   return {number_before(log, " registers", at), number_before(log, " bytes spill stores", at)};
 }
 
-int resident_chains(const rp_walk_layout &layout, const Architecture &architecture) {
+Usage usage(const rp_walk_layout &layout, const Architecture &architecture) {
+  if (layout.tier == RP_TIER_THREAD) return usage("walk", "ProductSet", architecture);
+  return usage(std::string("walk_") + name_of(layout.precision),
+               "Li" + std::to_string(layout.threads / layout.chains_per_block) + "EL7rp_tier" +
+                   std::to_string(layout.tier),
+               architecture);
+}
+
+Usage usage(const rp_down_up_layout &layout, const Architecture &architecture) {
+  const char *start = layout.precision == REPEL_PRECISION_SINGLE ? "down_upIfLi" : "down_upIdLi";
+  return usage("down_up", start + std::to_string(layout.threads), architecture);
+}
+
+template <class Layout>
+int resident_blocks(const Layout &layout, int shared_bytes, const Architecture &architecture) {
   cudaOccDeviceProp device;
   device.computeMajor = architecture.number / 10;
   device.computeMinor = architecture.number % 10;
@@ -78,9 +89,9 @@ int resident_chains(const rp_walk_layout &layout, const Architecture &architectu
   cudaOccDeviceState state;
   cudaOccResult result;
   if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, layout.threads,
-                                              layout.shared_bytes))
+                                              shared_bytes))
     throw std::runtime_error("the occupancy calculator refused its input");
-  return result.activeBlocksPerMultiprocessor * layout.chains_per_block;
+  return result.activeBlocksPerMultiprocessor;
 }
 
 void start_table(const char *title, const std::string &columns) {
@@ -89,7 +100,7 @@ void start_table(const char *title, const std::string &columns) {
   std::printf("\n");
 }
 
-void print_registers(const std::string &name, const rp_walk_layout &layout) {
+template <class Layout> void print_registers(const std::string &name, const Layout &layout) {
   std::printf("| %s |", name.c_str());
   for (const Architecture &architecture : ARCHITECTURES) {
     Usage used = usage(layout, architecture);
@@ -104,7 +115,18 @@ void print_residents(int items, repel_precision precision) {
     rp_walk_layout layout =
         rp_cuda_factor_layout(precision, items, architecture.shared_per_block());
     std::string team = layout.tier == RP_TIER_GLOBAL ? "global" : std::to_string(layout.sum_lanes);
-    std::printf(" %d (%s) |", resident_chains(layout, architecture), team.c_str());
+    std::printf(" %d (%s) |", resident_blocks(layout, layout.shared_bytes, architecture) * layout.chains_per_block, team.c_str());
+  }
+  std::printf("\n");
+}
+
+void print_down_up_residents(int items, repel_precision precision) {
+  std::printf("| %d, `down-up` | %s |", items, name_of(precision));
+  for (const Architecture &architecture : ARCHITECTURES) {
+    rp_down_up_layout layout = rp_down_up_layout_for(precision, items, architecture.shared_per_block());
+    bool cached = layout.cached_bytes == layout.workspace_bytes;
+    std::printf(" %d (%s) |", resident_blocks(layout, layout.cached_bytes, architecture),
+                cached ? std::to_string(layout.threads).c_str() : "global");
   }
   std::printf("\n");
 }
@@ -177,10 +199,16 @@ void print_tables() {
     print_registers(std::string("global, ") + name_of(precision), layout);
   }
   print_registers("thread", rp_walk_layout{});
+  for (repel_precision precision : PRECISIONS)
+    for (int items : {1, 1000})
+      print_registers(std::string(items == 1 ? "`down-up`, warp, " : "`down-up`, block, ") + name_of(precision),
+                      rp_down_up_layout_for(precision, items, 48 * 1024));
   start_table("Chains on a multiprocessor (lanes for each, or the global tier):",
               "Capacity | Precision | " + architectures);
   for (int items : {10, 20, 32, 50, 100, 150, 200, 1000})
     for (repel_precision precision : PRECISIONS) print_residents(items, precision);
+  for (int items : {50, 100})
+    for (repel_precision precision : PRECISIONS) print_down_up_residents(items, precision);
   start_table("A warp's collectives for each proposal, in double precision:",
               "Model | Chain | Accepted | Shuffles, votes and `__syncwarp`");
   print_workloads();
