@@ -50,7 +50,10 @@ RP_DEVICE void compare_packs(const char *&own, const char *(&theirs)[COUNT], Rea
 template <bool distances, class Real, int COUNT>
 RP_DEVICE void compare_with_members(const rp_device_kernel &kernel, int item,
                                     const int32_t *members, Real (&out)[COUNT]) {
-  constexpr int PACKS = COUNT > 4 ? 2 : COUNT > 1 ? 4 : 8; // loads in flight take registers
+  constexpr int COLUMNS_AT_ONCE = COUNT > 4   ? 4
+                                  : COUNT > 1 ? 8
+                                              : 16; // loads in flight take registers
+  constexpr int PACKS = COLUMNS_AT_ONCE / Pack<Real>::LENGTH;
   const char *own = row_of(kernel, item), *theirs[COUNT];
 #pragma unroll
   for (int m = 0; m < COUNT; m++) theirs[m] = row_of(kernel, members[m]), out[m] = 0;

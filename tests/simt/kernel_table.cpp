@@ -44,7 +44,8 @@ const char *name_of(repel_precision precision) {
 }
 
 // Of the kernel in that source whose name has the `mangled` part.
-Usage usage(const std::string &source, const std::string &mangled, const Architecture &architecture) {
+Usage usage(const std::string &source, const std::string &mangled,
+            const Architecture &architecture) {
   std::ifstream file(log_folder + ("/" + source + "_" + std::to_string(architecture.number)) +
                      ".log");
   std::string log;
@@ -115,7 +116,10 @@ void print_residents(int items, repel_precision precision) {
     rp_walk_layout layout =
         rp_cuda_factor_layout(precision, items, architecture.shared_per_block());
     std::string team = layout.tier == RP_TIER_GLOBAL ? "global" : std::to_string(layout.sum_lanes);
-    std::printf(" %d (%s) |", resident_blocks(layout, layout.shared_bytes, architecture) * layout.chains_per_block, team.c_str());
+    std::printf(" %d (%s) |",
+                resident_blocks(layout, layout.shared_bytes, architecture) *
+                    layout.chains_per_block,
+                team.c_str());
   }
   std::printf("\n");
 }
@@ -123,7 +127,8 @@ void print_residents(int items, repel_precision precision) {
 void print_down_up_residents(int items, repel_precision precision) {
   std::printf("| %d, `down-up` | %s |", items, name_of(precision));
   for (const Architecture &architecture : ARCHITECTURES) {
-    rp_down_up_layout layout = rp_down_up_layout_for(precision, items, architecture.shared_per_block());
+    rp_down_up_layout layout =
+        rp_down_up_layout_for(precision, items, architecture.shared_per_block());
     bool cached = layout.cached_bytes == layout.workspace_bytes;
     std::printf(" %d (%s) |", resident_blocks(layout, layout.cached_bytes, architecture),
                 cached ? std::to_string(layout.threads).c_str() : "global");
@@ -151,8 +156,9 @@ void print_collectives(const char *name, const support::Measure &measure, repel_
     schedule.steps = 10 * steps;
     RP_TRY(rp_chains_advance(&chains, &schedule, &context));
     const rp_kernel *kernel = nullptr;
-    RP_TRY(rp_cuda_backend(0, &chains.backend, error));
-    RP_TRY(rp_measure_engine(measure.get(), chains.backend, {}, &context, &chains.engine, &kernel));
+    RP_TRY(rp_cuda_backend(0, &chains.setup.backend, error));
+    RP_TRY(rp_measure_engine(measure.get(), chains.setup.backend, RP_TARGET_KERNEL, {}, &context,
+                             &chains.setup.engine, &kernel));
     for (int pass = 0; pass < 2; pass++) {
       simt::counters() = {};
       schedule.steps = pass * steps;
@@ -201,7 +207,8 @@ void print_tables() {
   print_registers("thread", rp_walk_layout{});
   for (repel_precision precision : PRECISIONS)
     for (int items : {1, 1000})
-      print_registers(std::string(items == 1 ? "`down-up`, warp, " : "`down-up`, block, ") + name_of(precision),
+      print_registers(std::string(items == 1 ? "`down-up`, warp, " : "`down-up`, block, ") +
+                          name_of(precision),
                       rp_down_up_layout_for(precision, items, 48 * 1024));
   start_table("Chains on a multiprocessor (lanes for each, or the global tier):",
               "Capacity | Precision | " + architectures);
