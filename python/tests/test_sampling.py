@@ -213,3 +213,14 @@ def test_a_process_forked_during_another_threads_set_up_can_sample(method, stage
         assert answered
         assert received.recv() == in_parent.result()
     child.join()
+
+
+def test_swaps_judged_in_windows_never_seat_two_twins():
+    points = np.random.default_rng(4).normal(size=(2000, 32))
+    points[1000:1020] = points[:20]
+    quality = np.ones(2000)
+    quality[:20] = quality[1000:1020] = 1e10
+    measure = repel.points(points, quality=quality, bandwidth=8, size=40)
+    sets = np.asarray(measure.sample(4, method="exchange", steps=50_000, seed=1, backend="cpu"))
+    for items in sets:
+        assert sorted(items[items % 1000 < 20] % 1000) == list(range(20))

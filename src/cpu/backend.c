@@ -155,6 +155,7 @@ static repel_status advance(rp_engine *engine, rp_batch *batch, const rp_context
     return rp_parallel(&own, batch->count, RP_PICK(rp_walk_oracle, engine->isa), &job);
   }
   RP_TRY(choose_view(engine, batch, context, &job.kernel));
+  job.may_be_stored = worth_storing(engine);
   return rp_parallel(context, batch->count,
                      engine->single ? RP_PICK(rp_walk_single, engine->isa)
                                     : RP_PICK(rp_walk_double, engine->isa),

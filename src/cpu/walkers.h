@@ -29,6 +29,7 @@ typedef struct rp_walk_job {
   const rp_kernel *whole; /* what that is a view of */
   const rp_oracle *oracle;
   const void *oracle_data;
+  bool may_be_stored; /* other batches may read these entries from a matrix, and must agree */
 } rp_walk_job;
 
 /* One task for each RP_STORED_BAND rows of the matrix, which gets exactly the entries that a

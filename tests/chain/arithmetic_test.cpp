@@ -1,6 +1,7 @@
 // The CPU back end's arithmetic, in every instruction set that this processor runs.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "base/alias.h"
 #include "base/lapack.h"
@@ -180,6 +181,93 @@ TEST(FactorSlow, IsRightAtEveryCapacityAndInEveryForm) {
       EXPECT_LT(errors.worst, 1e-12);
       EXPECT_TRUE(errors.count == 0 || errors.largest == capacity);
     }
+}
+
+// Chain 0 of `exchange` from the first items, with each determinant taken afresh.
+Set replay_exchange(const Measure &measure, uint64_t seed, int64_t proposals) {
+  const rp_kernel *kernel = &rp_as_ensemble(measure->model)->kernel;
+  auto weight = [&](Set items) {
+    for (int32_t i = 0; i < kernel->pinned; i++) items.push_back(kernel->n + i);
+    auto order = static_cast<int32_t>(items.size());
+    Matrix block(order, order);
+    for (int32_t i = 0; i < order; i++)
+      for (int32_t j = 0; j <= i; j++)
+        block(i, j) = block(j, i) = rp_kernel_entry(kernel, items[i], items[j]);
+    std::iota(items.begin(), items.end(), 0);
+    return principal_minor(block, items);
+  };
+  rp_rule rule{};
+  rule.method = REPEL_METHOD_EXCHANGE;
+  rule.n = kernel->n;
+  Set set(measure->size);
+  std::iota(set.begin(), set.end(), 0);
+  long double current = weight(set);
+  for (uint64_t position = 0; proposals > 0; position++) {
+    rp_bits bits = rp_philox(seed, 0, rp_block(RP_STREAM_MOVES, position));
+    int32_t item = rp_candidate(&rule, bits.low);
+    if (std::count(set.begin(), set.end(), item)) continue;
+    rp_move move = rp_propose_exchange(rule.n, measure->size, item, -1, bits.high);
+    Set next = set;
+    next.erase(next.begin() + move.slot);
+    next.push_back(item);
+    long double proposed = weight(next);
+    if (proposed > move.threshold * current) set = next, current = proposed;
+    proposals--;
+  }
+  std::sort(set.begin(), set.end());
+  for (int32_t i = 0; i < kernel->pinned; i++) set.push_back(kernel->n + i);
+  return set;
+}
+
+// There are too many items to store, so distances come from dot products unless the points clump.
+TEST(WindowSlow, FollowsThePathOfPlainDeterminantsInEveryFormAndAlignment) {
+  const int32_t n = 1100, dim = 27;
+  Matrix twins = gaussian(n, dim, 1), clumps = twins;
+  std::vector<double> quality(n);
+  for (int32_t i = 0; i < n; i++) {
+    quality[i] = std::exp(twins(i, 0));
+    for (int32_t c = 0; c < dim; c++) clumps(i, c) = 0.1 * clumps(i, c) + twins(i % 5, c);
+    if (i >= 500 && i < 1000) std::copy_n(&twins(i - 500, 0), dim, &twins(i, 0));
+  }
+  auto cloud = [&](const Matrix &rows, repel_kernel kernel, double bandwidth, bool uneven) {
+    repel_model_options options = model_options();
+    options.kernel = kernel;
+    options.bandwidth = bandwidth;
+    options.quality = uneven ? quality.data() : nullptr;
+    options.quality_count = n;
+    return points(rows, &options);
+  };
+  for (rp_isa isa : instruction_sets()) {
+    setenv("REPEL_ISA", rp_isa_name(isa), 1);
+    const std::vector<Measure> measures = {cloud(twins, REPEL_KERNEL_RBF, 6, true),
+                                           cloud(twins, REPEL_KERNEL_LAPLACE, 9, false),
+                                           cloud(clumps, REPEL_KERNEL_RBF, 2, false),
+                                           cloud(gaussian(n, 5, 2), REPEL_KERNEL_RBF, 1, true),
+                                           features(gaussian(n, 70, 3)),
+                                           l_ensemble(gram(gaussian(700, 70, 4)))};
+    for (int32_t size = 24; size < 41; size++) {
+      SCOPED_TRACE(testing::Message() << rp_isa_name(isa) << ", size " << size);
+      const Measure &whole = measures[size % measures.size()];
+      Set included(size % 4 / 2 * 2), start(size);
+      std::iota(included.begin(), included.end(), whole->items - included.size());
+      std::iota(start.begin(), start.end(), 0);
+      std::copy_backward(included.begin(), included.end(), start.end());
+      Measure measure = condition(whole, size, included);
+      repel_run_options options = run_options(REPEL_METHOD_EXCHANGE, 1, 400, size);
+      options.start = start.data();
+      options.start_size = size;
+      repel_report report{};
+      report.struct_size = sizeof report;
+      Sets sets = sample(measure, options, &report);
+      EXPECT_GT(report.accepted, size);
+      EXPECT_EQ(sets[0], replay_exchange(measure, size, report.proposals));
+      options.precision = REPEL_PRECISION_SINGLE;
+      if (size % 6 >= 4) {
+        EXPECT_EQ(sample(measure, options), sets);
+      }
+    }
+  }
+  unsetenv("REPEL_ISA");
 }
 
 } // namespace

@@ -2,6 +2,7 @@
 #ifndef REPEL_CPU_SIMD_VECTOR_H
 #define REPEL_CPU_SIMD_VECTOR_H
 
+#include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
 #ifdef __x86_64__
@@ -58,6 +59,18 @@ HOT vec choose(vec_bits mask, vec set, vec clear) {
 
 HOT vec keep(vec_bits mask, vec value) {
   return (vec)(mask & (vec_bits)value);
+}
+
+HOT bool any_lane(vec_bits mask) {
+#if defined(__AVX512F__)
+  return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask) != 0;
+#elif defined(__AVX2__)
+  return _mm256_movemask_ps((__m256)mask) != 0;
+#else
+  lane_bits any = 0;
+  for (int lane = 0; lane < LANES; lane++) any |= mask[lane];
+  return any != 0;
+#endif
 }
 
 /* Lane i takes lane i ^ distance. */

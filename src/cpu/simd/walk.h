@@ -3,6 +3,7 @@
  * needs nothing more:
  *
  *   void walker_load(walker *, const rp_rule *, rp_chain *, const int32_t *items)
+ *   void walker_foresee(walker *, const int32_t *candidates, uint64_t position)   of BLOCKS steps
  *   void walker_prefetch(const walker *, int32_t item, bool next)   next, or some steps ahead
  *   int32_t walker_slot(const walker *, int32_t size, int32_t member)
  *   bool walker_attempt(walker *, rp_chain *, rp_move)   makes the move if it is accepted
@@ -21,10 +22,11 @@ typedef struct lookahead {
   uint64_t first;
 } lookahead;
 
-HOT void refill(lookahead *ahead, const walker *self, const rp_rule *rule, const rp_chain *chain) {
+HOT void refill(lookahead *ahead, walker *self, const rp_rule *rule, const rp_chain *chain) {
   ahead->first = chain->position;
   draw_blocks(rule->seed, chain->id, rp_block(RP_STREAM_MOVES, chain->position), &ahead->blocks);
   for (int i = 0; i < BLOCKS; i++) ahead->candidates[i] = rp_candidate(rule, ahead->blocks.low[i]);
+  walker_foresee(self, ahead->candidates, ahead->first);
   if (rule->n < 2048) return; /* it is all in cache */
   for (int i = 0; i < BLOCKS; i++) {
     walker_prefetch(self, ahead->candidates[i], false);

@@ -2,13 +2,19 @@
 #ifndef REPEL_CPU_SIMD_WALK_KERNEL_H
 #define REPEL_CPU_SIMD_WALK_KERNEL_H
 
-#include "cpu/simd/factor.h"
+#include "cpu/simd/blocks.h"
+#include "cpu/simd/window.h"
 
 typedef struct walker {
   factor factor; /* of the pinned items, then the set */
   int32_t n, pinned;
   int32_t *items;
   uint64_t *is_member;
+  window window;             /* its memory is NULL unless the batch may use it */
+  bool windowed;             /* whether this chain does */
+  const int32_t *candidates; /* of BLOCKS steps, from `position` */
+  uint64_t position;
+  int32_t loaded; /* where among them the window starts, or -1 */
 } walker;
 
 static void load_factor(factor *f, int32_t n, int32_t pinned, const int32_t *items, int32_t size) {
@@ -27,6 +33,10 @@ static __attribute__((noinline)) bool attempt_add(walker *self, int32_t item, re
   return true;
 }
 
+HOT bool accepts_swap(const factor *f, int32_t item, real ratio, real mu, double threshold) {
+  return ratio > threshold && ratio / mu > PIVOT_FLOOR * f->members.diagonal[item];
+}
+
 /* A delete, or a swap for `item` if that is not negative. Writes L_ss mu. */
 static __attribute__((noinline)) bool attempt_leave(walker *self, int32_t slot, int32_t item,
                                                     double threshold, double *kappa) {
@@ -38,16 +48,23 @@ static __attribute__((noinline)) bool attempt_leave(walker *self, int32_t slot, 
   else
     ratio = swap_ratio(f, slot, item, &mu);
   *kappa = f->members.diagonal[leaving] * mu;
-  if (!(ratio > threshold)) return false;
+  if (item < 0 ? !(ratio > threshold) : !accepts_swap(f, item, ratio, mu, threshold)) return false;
   if (item < 0) {
     erase(f, slot);
   } else {
-    if (!(ratio / mu > PIVOT_FLOOR * f->members.diagonal[item])) return false;
     exchange(f, slot, item, ratio / mu);
     rp_flip_bit(self->is_member, item);
   }
   rp_flip_bit(self->is_member, leaving);
   return true;
+}
+
+/* Whether few candidates are members, on which a window's work is wasted. */
+static bool members_are_rare(const rp_rule *rule, const int32_t *items, int32_t size) {
+  double chance = 0;
+  for (int32_t i = 0; i < size; i++)
+    chance += rule->proposal ? rule->proposal[items[i]] : 1.0 / rule->n;
+  return chance < 1.0 / 16;
 }
 
 static void walker_load(walker *self, const rp_rule *rule, rp_chain *chain, const int32_t *items) {
@@ -62,9 +79,17 @@ static void walker_load(walker *self, const rp_rule *rule, rp_chain *chain, cons
     chain->size += accepted;
     rp_fill_record(rule, chain, accepted);
   }
+  self->windowed = self->window.y && members_are_rare(rule, self->items, chain->size);
+  if (self->windowed) window_begin(&self->window, &self->factor);
 }
 
-HOT void walker_prefetch(const walker *self, int32_t item, bool next) {
+HOT void walker_foresee(walker *self, const int32_t *candidates, uint64_t position) {
+  self->candidates = candidates;
+  self->position = position;
+  self->loaded = -1;
+}
+
+HOT void prefetch_item(const walker *self, int32_t item, bool next) {
   enum { MOST_BYTES = 512 }; /* the hardware follows a longer row by itself */
   const roster *r = &self->factor.members;
   if (!next) {
@@ -85,6 +110,29 @@ HOT void walker_prefetch(const walker *self, int32_t item, bool next) {
   }
 }
 
+HOT void walker_prefetch(const walker *self, int32_t item, bool next) {
+  if (!next || !self->windowed) prefetch_item(self, item, next);
+}
+
+/* attempt_leave() for a swap, whose candidate is number `index` of those foreseen. */
+static __attribute__((noinline)) bool attempt_in_window(walker *self, int32_t slot, int32_t index,
+                                                        double threshold, double *kappa) {
+  _Static_assert(BLOCKS % WINDOW == 0, "windows tile the foreseen candidates");
+  factor *f = &self->factor;
+  int32_t lane = index & (WINDOW - 1), item = self->candidates[index];
+  if (self->loaded != index - lane)
+    window_load(&self->window, f, self->candidates + (self->loaded = index - lane));
+  if (index + WINDOW < BLOCKS) prefetch_item(self, self->candidates[index + WINDOW], true);
+  int32_t leaving = f->members.items[slot];
+  real mu = 0, ratio = window_ratio(&self->window, f, slot, lane, &mu);
+  *kappa = f->members.diagonal[leaving] * mu;
+  if (!accepts_swap(f, item, ratio, mu, threshold)) return false;
+  window_exchange(&self->window, f, slot, lane, ratio, mu);
+  rp_flip_bit(self->is_member, item);
+  rp_flip_bit(self->is_member, leaving);
+  return true;
+}
+
 HOT int32_t walker_slot(const walker *self, int32_t size, int32_t member) {
   int32_t slot = 0;
   for (int32_t i = 0; i < size; i++) slot += self->items[i] == member ? i : 0;
@@ -101,8 +149,10 @@ HOT bool walker_attempt(walker *self, rp_chain *chain, rp_move move) {
   }
   double kappa = 0;
   bool swap = move.kind == RP_MOVE_SWAP;
-  bool accepted =
-      attempt_leave(self, self->pinned + move.slot, swap ? move.item : -1, move.threshold, &kappa);
+  int32_t slot = self->pinned + move.slot, index = (int32_t)(chain->position - self->position);
+  bool accepted = self->windowed
+                      ? attempt_in_window(self, slot, index, move.threshold, &kappa)
+                      : attempt_leave(self, slot, swap ? move.item : -1, move.threshold, &kappa);
   if (rp_is_monitored(chain)) chain->kappa_sum += kappa, chain->kappa_count += 1;
   chain->size -= accepted && !swap;
   return accepted;
@@ -115,6 +165,13 @@ static double walker_log_weight(walker *self, int32_t size) {
 
 #include "cpu/simd/walk.h"
 
+/* Windows pay where every step is a swap, unless the set is small. They round differently, so the
+ * choice must not depend on how entries are stored. */
+static bool wants_window(const rp_rule *rule, int32_t pinned) {
+  enum { LEAST_ORDER = 24 };
+  return rule->fixed && rule->method != REPEL_METHOD_MIX && pinned + rule->capacity >= LEAST_ORDER;
+}
+
 repel_status RP_VARIANT(BY_PRECISION(rp_walk_double, rp_walk_single))(void *shared,
                                                                       rp_worker *worker) {
   const rp_walk_job *job = shared;
@@ -124,10 +181,13 @@ repel_status RP_VARIANT(BY_PRECISION(rp_walk_double, rp_walk_single))(void *shar
   if (!is_member || !factor_create(&self.factor, &job->kernel, self.pinned + batch->rule.capacity))
     return RP_OUT_OF_MEMORY(worker->error, "a chain's factor");
   self.items = self.factor.members.items + self.pinned;
-  for (int64_t c; (c = rp_worker_next(worker)) >= 0;)
+  bool ready = !wants_window(&batch->rule, self.pinned) ||
+               window_create(&self.window, &self.factor, job->may_be_stored);
+  for (int64_t c; ready && (c = rp_worker_next(worker)) >= 0;)
     if (batch->chains[c].status == RP_CHAIN_RUNNING) walk(&self, batch, (int32_t)c, worker);
+  window_destroy(&self.window);
   factor_destroy(&self.factor);
-  return REPEL_OK;
+  return ready ? REPEL_OK : RP_OUT_OF_MEMORY(worker->error, "a chain's candidates");
 }
 
 repel_status RP_VARIANT(BY_PRECISION(rp_store_double, rp_store_single))(void *shared,

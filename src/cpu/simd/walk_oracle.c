@@ -26,6 +26,10 @@ static void walker_load(walker *self, const rp_rule *rule, rp_chain *chain, cons
   self->oracle->load(self->state, self->items, chain->size);
 }
 
+HOT void walker_foresee(walker *self, const int32_t *candidates, uint64_t position) {
+  (void)self, (void)candidates, (void)position;
+}
+
 HOT void walker_prefetch(const walker *self, int32_t item, bool next) {
   if (!next) __builtin_prefetch(&self->is_member[item / 64]);
 }
