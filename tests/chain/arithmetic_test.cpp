@@ -248,7 +248,7 @@ TEST(WindowSlow, FollowsThePathOfPlainDeterminantsInEveryFormAndAlignment) {
     for (int32_t size = 24; size < 41; size++) {
       SCOPED_TRACE(testing::Message() << rp_isa_name(isa) << ", size " << size);
       const Measure &whole = measures[size % measures.size()];
-      Set included(size % 4 / 2 * 2), start(size);
+      Set included(size % 4 < 2 ? 0 : 2), start(size);
       std::iota(included.begin(), included.end(), whole->items - included.size());
       std::iota(start.begin(), start.end(), 0);
       std::copy_backward(included.begin(), included.end(), start.end());
