@@ -1,6 +1,7 @@
 """Default steps on seeded random models with twins and heavy-tailed qualities.
 
 Each model has 1,000 to 2,000 points. Every item's frequency is compared with its exact marginal.
+`down-up` gets a quarter of the samples, or a sixteenth at a free size, where it is slow.
 Exits 1 if any method refuses a model, or is further off than chance allows.
 """
 
@@ -16,13 +17,13 @@ from scipy import stats
 
 import repel
 
-METHODS: tuple[Any, ...] = ("auto", "informed")
+METHODS: tuple[Any, ...] = ("auto", "down-up", "informed")
 SIGNIFICANCE = 1e-5  # for one method on one model
 MANY_SAMPLES = 200_000
 
 
 def random_model(seed: int) -> repel.Measure:
-    """Odd seeds have a free size."""
+    """Odd seeds have a free size, and multiples of 3 have Pareto qualities."""
     random = np.random.default_rng(seed)
     n, dim, size = random.integers(1000, 2001), random.integers(2, 9), int(random.integers(4, 21))
     points = random.normal(size=(n, dim))
@@ -54,23 +55,31 @@ def p_value(counts: NDArray[np.intp], samples: int, marginals: NDArray[np.float6
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=100, help="default: 100")
+    parser.add_argument("--first", type=int, default=0, help="the first model's seed (default: 0)")
     parser.add_argument("--samples", type=int, default=4096, help="default: 4096")
     parser.add_argument(
-        "--long", type=int, default=4, help=f"models that get {MANY_SAMPLES:,} samples (default: 4)"
+        "--long",
+        type=int,
+        default=2,
+        help=f"models with Pareto qualities that get {MANY_SAMPLES:,} samples (default: 2)",
     )
     arguments = parser.parse_args()
     results: dict[str, list[tuple[float, int]]] = {method: [] for method in METHODS}
-    for seed in range(arguments.models):
+    for seed in range(arguments.first, arguments.first + arguments.models):
         measure = random_model(seed)
         marginals = measure.marginals()
-        samples = MANY_SAMPLES if seed < arguments.long else arguments.samples
+        is_long = seed % 3 == 0 and seed // 3 < arguments.long
         for method in METHODS:
+            samples = MANY_SAMPLES if is_long else arguments.samples
+            if method == "down-up":
+                samples //= 16 if seed % 2 else 4
             sets = measure.sample(samples, method=method, seed=seed, backend="cpu")
             assert sets.report is not None
             p = p_value(np.bincount(sets.items, minlength=len(marginals)), samples, marginals)
             results[method].append((p, sets.report.steps or 0))
-            if p < SIGNIFICANCE:
-                print(f"Model {seed} fails under {method}: p = {p:.2g}", file=sys.stderr)
+            verdict = "FAILS" if p < SIGNIFICANCE else "passes"
+            run = f"{sets.report.method}, {sets.report.sampling_seconds:.1f} s"
+            print(f"Model {seed} {verdict} under {method} ({run}): p = {p:.2g}", file=sys.stderr)
     print("| Method | Models passed | With p < 0.05 | Least p | Median steps | Most steps |")
     print("|---|--:|--:|--:|--:|--:|")
     for method, rows in results.items():

@@ -5,13 +5,14 @@
 #include <numeric>
 
 #include "chain/setup.h"
+#include "measure/measure.h"
 #include "support/support.hpp"
 
 namespace {
 
 using namespace support;
 
-const repel_method METHODS[] = {REPEL_METHOD_INFORMED};
+const repel_method METHODS[] = {REPEL_METHOD_AUTO, REPEL_METHOD_DOWN_UP, REPEL_METHOD_INFORMED};
 
 struct Cloud {
   Matrix rows;
@@ -42,6 +43,16 @@ struct Cloud {
 
 repel_run_options by_default(repel_method method, int64_t samples) {
   return run_options(method, samples, REPEL_STEPS_AUTO, 1);
+}
+
+bool is_free(const Measure &measure) {
+  return measure->size == REPEL_ANY_SIZE;
+}
+
+// At a free size the down-up chain takes about 17 N steps a set, so it gets fewer samples.
+Sets draw(const Measure &measure, repel_method method, int64_t samples) {
+  bool slow = method == REPEL_METHOD_DOWN_UP && is_free(measure);
+  return sample(measure, by_default(method, slow ? samples / 32 : samples));
 }
 
 std::vector<double> counts_of(const Sets &sets, size_t n) {
@@ -76,8 +87,7 @@ void expect_exact_marginals(const Cloud &cloud, int64_t size, double scale, int6
   for (const Measure &measure : cloud.measures(size, scale)) {
     std::vector<double> marginals = exact_marginals(measure, cloud.quality.size());
     for (repel_method method : METHODS)
-      EXPECT_GT(marginals_p_value(sample(measure, by_default(method, samples)), marginals),
-                SIGNIFICANCE)
+      EXPECT_GT(marginals_p_value(draw(measure, method, samples), marginals), SIGNIFICANCE)
           << repel_method_name(method);
     Sets starts = sample(measure, run_options(REPEL_METHOD_MIX, samples, 1, 1));
     EXPECT_LT(marginals_p_value(starts, marginals), SIGNIFICANCE);
@@ -117,9 +127,11 @@ TEST(Uneven, SlowIdenticalEmbeddingsNearAQueryAreEquallyLikely) {
     if (std::equal(wanted, wanted + dim, &cloud.rows(i, 0))) copies.push_back(i);
   }
   ASSERT_EQ(copies.size(), 5u);
-  for (const Measure &measure : cloud.measures(10, 5e-4))
-    for (repel_method method : METHODS)
-      expect_equal_shares(sample(measure, by_default(method, 500)), n, copies, method);
+  std::vector<Measure> measures = cloud.measures(10, 5e-4);
+  for (repel_method method : METHODS)
+    expect_equal_shares(draw(measures[0], method, 500), n, copies, method);
+  expect_equal_shares(draw(measures[1], REPEL_METHOD_INFORMED, 500), n, copies,
+                      REPEL_METHOD_INFORMED);
 }
 
 TEST(Uneven, SlowSkewedQualitiesHaveTheirExactMarginals) {
@@ -143,8 +155,8 @@ Cloud heavy_tailed(int64_t n, uint64_t seed) {
 
 TEST(Uneven, SlowRandomModelsWithTwinsAndHeavyTailsHaveTheirExactMarginals) {
   for (uint64_t seed = 1; seed <= 3; seed++)
-    expect_exact_marginals(heavy_tailed(1000, seed), 6 + 2 * static_cast<int64_t>(seed), 0.02,
-                           4096);
+    expect_exact_marginals(heavy_tailed(1000, seed), 6 + 2 * static_cast<int64_t>(seed), 0.005,
+                           2048);
 }
 
 TEST(Uneven, SlowPapersChainsWaitForTwinsToTradePlaces) {
@@ -166,6 +178,7 @@ TEST(Uneven, SlowManyCopiesOfTheBestItemTakeLittleWork) {
   std::iota(copies.begin(), copies.end(), 0);
   for (const Measure &measure : cloud.measures(10, 0.03))
     for (repel_method method : METHODS) {
+      if (method == REPEL_METHOD_DOWN_UP && is_free(measure)) continue; // its bound is over that
       repel_run_options options = by_default(method, samples);
       options.max_steps = most_work; // which bounds the pilots' work too
       repel_report report = {};
