@@ -35,17 +35,27 @@ HOT rp_turn turn_at(const windows *self, turns *ahead, uint64_t number, int32_t 
 
 /* ---- Windows ---- */
 
+enum { BATCH = 48 }; /* members that are factorised together, and stay in cache */
+
 /* The leavings in a window. Longer ones factorise less often, and screen against fewer members. */
 HOT int32_t window_length(int32_t size) {
   return RP_MAX(size * 3 / 8, 6);
 }
 
+/* Whether a set's entries cost far more than its factor. A base would then be made of the same
+ * entries again and again, so every member can have a seat. */
+HOT bool has_long_rows(const rp_kernel_view *kernel, const rp_rule *rule) {
+  return rule->fixed && rule->capacity <= 64 && coordinates_of(kernel) >= 3 * rule->capacity + 16;
+}
+
 /* Marks the slots that may be left in the next window, and returns its length in turns. At a free
  * size the last members may move to slots that are left, so they count too. */
 static int64_t plan_window(windows *self, bool *may_leave) {
-  enum { MOST_TURNS = 1 << 16 };
+  enum { MOST_TURNS = 1 << 16, FEW_TRIES = 8 };
   const rp_chain *chain = &self->up.chain;
   int32_t length = window_length(self->up.rule->capacity), hits = 0;
+  if (has_long_rows(&self->up.factor.kernel, self->up.rule) && self->tries_per_turn < FEW_TRIES)
+    length = 5 * self->up.rule->capacity; /* with so few to screen, no base would repay itself */
   if (chain->size < chain->fill) return RP_MIN(length, chain->fill - chain->size);
   int64_t count = 0, most = RP_MIN(self->last_step - chain->step, MOST_TURNS);
   turns ahead = self->turns;
@@ -71,7 +81,6 @@ static int32_t list_changed(windows *self, int32_t total, int32_t kept) {
 }
 
 static void open_window(windows *self) {
-  enum { BATCH = 48 }; /* members that are factorised together, and stay in cache */
   climber *up = &self->up;
   split *f = &up->factor;
   int32_t pinned = f->kernel.pinned, total = pinned + up->chain.size, kept = f->base_strips * LANES;
@@ -249,6 +258,8 @@ static bool windows_create(windows *self, const rp_walk_job *job) {
   climber *up = &self->up;
   int32_t total = job->kernel.pinned + rule->capacity, length = window_length(rule->capacity);
   int32_t seats = RP_MIN((rule->fixed ? length : 2 * length) + LANES, total + 1);
+  bool long_rows = has_long_rows(&job->kernel, rule);
+  if (long_rows) seats = RP_MIN(rule->capacity + LANES, total + 1);
   up->is_member = RP_NEW(uint64_t, rule->n / 64 + 1);
   up->items = RP_NEW(int32_t, 4 * (int64_t)total);
   self->may_leave = RP_NEW(bool, total);
@@ -259,7 +270,7 @@ static bool windows_create(windows *self, const rp_walk_job *job) {
   self->order = self->places + total;
   self->ordered_items = self->order + total;
   return split_create(&up->factor, &job->kernel, total, seats) &&
-         entrants_create(&up->queue.pool, &up->factor, room);
+         entrants_create(&up->queue.pool, &up->factor, long_rows ? BATCH : room);
 }
 
 repel_status RP_VARIANT(BY_PRECISION(rp_down_up_double, rp_down_up_single))(void *shared,

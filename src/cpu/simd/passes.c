@@ -113,9 +113,15 @@ HOT double sum_of_squares(rp_rows rows, bool floats, term kind, rp_axes axes, in
 }
 
 HOT void square_rows(rp_rows rows, bool floats, rp_axes axes, double *sums) {
-  for (int64_t i = 0; i < rows.n; i++)
+  enum { AHEAD = 4096 }; /* the hardware does not look past the end of a page */
+  const char *all = floats ? (const char *)rows.floats : (const char *)rows.doubles;
+  int64_t bytes = rows.dim * (int64_t)(floats ? sizeof(float) : sizeof(double)), fetched = AHEAD;
+  for (int64_t i = 0; i < rows.n; i++) {
+    for (; fetched < RP_MIN((i + 1) * bytes + AHEAD, rows.n * bytes); fetched += 64)
+      __builtin_prefetch(all + fetched);
     sums[i] = axes.shift ? sum_of_squares(rows, floats, ON_AXES, axes, i * rows.dim, 0)
                          : sum_of_squares(rows, floats, PLAIN, axes, i * rows.dim, 0);
+  }
 }
 
 void RP_VARIANT(rp_square_rows)(const rp_rows *rows, rp_axes axes, double *sums) {

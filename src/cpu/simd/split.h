@@ -26,6 +26,8 @@ typedef struct split {
   int32_t seats_used;            /* no later one has been taken in this window */
   int32_t *vacant, vacant_count; /* seats below that which are free again */
   int64_t clock;
+  entrant newest; /* a copy of the last to take a seat, if rows are long enough to repay that */
+  int32_t newest_seat;
   factor seated; /* whose items are seats, and whose one row is an entrant's `cross` */
 } split;
 
@@ -48,8 +50,8 @@ static inline bool split_create(split *f, const rp_kernel_view *kernel, int32_t 
   *f = (split){.kernel = *kernel,
                .most_base = (int32_t)strips * LANES,
                .most_seats = (int32_t)seat_strips * LANES};
-  int64_t vectors =
-      strips * dim + strips * (strips + 1) / 2 * LANES + seat_strips * (dim + f->most_base);
+  int64_t vectors = strips * dim + strips * (strips + 1) / 2 * LANES +
+                    seat_strips * (dim + f->most_base) + (dim + f->most_base) / LANES + 1;
   f->base = rp_alloc_aligned(
       (strips + seat_strips) * (int64_t)(sizeof(strip) / sizeof(vec)) + vectors, sizeof(vec));
   f->vacant = RP_NEW(int32_t, f->most_seats);
@@ -64,6 +66,7 @@ static inline bool split_create(split *f, const rp_kernel_view *kernel, int32_t 
     f->base[s].values = next;
     next += dim + (s < strips ? (s + 1) * LANES : f->most_base);
   }
+  f->newest.values = dim >= 8 * LANES ? (real *)next : NULL;
   return true;
 }
 
@@ -169,6 +172,12 @@ static void refresh(split *f, entrant *const *items, int32_t count) {
   int64_t oldest = f->clock;
   for (int32_t i = 0; i < count; i++)
     oldest = RP_MIN(oldest, items[i]->stamp), items[i]->stamp = f->clock;
+  if (oldest == f->clock - 1 && f->newest.values) { /* one lane of a strip is all that changed */
+    for (int32_t i = 0; i < count; i++)
+      items[i]->cross[f->newest_seat] =
+          pair_complement(&f->kernel, items[i], &f->newest, f->base_strips * LANES);
+    return;
+  }
   for (int32_t first = 0, width = 0; first < end && oldest < f->clock; first += RP_MAX(width, 1)) {
     for (width = 0;
          width < RP_MIN(BLOCK_STRIPS, end - first) && f->seats[first + width].stamp > oldest;)
@@ -200,8 +209,12 @@ HOT bool has_seat(const split *f) {
 static inline int32_t occupy(split *f, const entrant *e) {
   int32_t seat = f->vacant_count > 0 ? f->vacant[--f->vacant_count] : f->seats_used++;
   strip *s = &f->seats[seat / LANES];
-  strip_put(s, seat % LANES, e, coordinates_of(&f->kernel) + f->base_strips * LANES);
+  int32_t length = coordinates_of(&f->kernel) + f->base_strips * LANES;
+  strip_put(s, seat % LANES, e, length);
   s->stamp = ++f->clock;
+  f->newest_seat = seat;
+  f->newest.quality = e->quality;
+  if (f->newest.values) memcpy(f->newest.values, e->values, (size_t)length * sizeof(real));
   return seat;
 }
 

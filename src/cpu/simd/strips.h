@@ -51,6 +51,10 @@ static inline void entrant_load(entrant *e, const rp_kernel_view *kernel, int32_
   e->quality = kernel->quality ? ((const real *)kernel->quality)[item] : 1;
   e->stamp = 0;
   if (kernel->form == RP_FORM_DENSE) return;
+  if (kernel->form == RP_FORM_LINEAR) { /* which has no use for the norm */
+    view_copy_row(kernel, item, e->values);
+    return;
+  }
   const real *row = view_row(kernel, item, e->values);
   vec squares = {0};
   int32_t c = 0;
@@ -181,6 +185,31 @@ HOT void set_complements(const rp_kernel_view *kernel, const operands *in, int32
   set_entries(kernel, in, out);
   int32_t dim = coordinates_of(kernel);
   if (depth > 0) subtract_products(in, dim, dim + depth, out);
+}
+
+/* The dot product of two rows, or their squared distance. */
+HOT real compare_pair(const real *a, const real *b, int64_t length, bool distance) {
+  enum { SUMS = 4, STRIDE = SUMS * LANES };
+  vec sums[SUMS] = {{0}};
+  int64_t c = 0;
+  for (; c + STRIDE <= length; c += STRIDE)
+    unrolled_for (int64_t v = 0; v < SUMS; v++) {
+      vec x = load(a + c + v * LANES), y = load(b + c + v * LANES);
+      sums[v] += distance ? (x - y) * (x - y) : x * y;
+    }
+  real sum = sum_lanes(sums[0] + sums[1] + (sums[2] + sums[3]));
+  for (; c < length; c++) sum += distance ? (a[c] - b[c]) * (a[c] - b[c]) : a[c] * b[c];
+  return sum;
+}
+
+/* set_complements() for two items, of a kernel that is not dense. */
+static inline real pair_complement(const rp_kernel_view *kernel, const entrant *a, const entrant *b,
+                                   int32_t depth) {
+  int32_t dim = kernel->dim;
+  real known = compare_pair(a->values + dim, b->values + dim, depth, false);
+  if (kernel->form == RP_FORM_LINEAR) return compare_pair(a->values, b->values, dim, false) - known;
+  vec similarity = profile(kernel->form, splat(compare_pair(a->values, b->values, dim, true)));
+  return similarity[0] * (a->quality * b->quality) - known;
 }
 
 /* ---- Solves ---- */

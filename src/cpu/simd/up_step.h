@@ -113,6 +113,13 @@ static void consider_sieve(climber *self, double coming) {
   if (count < FEWEST_MEMBERS || coming < TRIES_PER_MEMBER * count ||
       !rp_sieve_suits(f->kernel.form))
     return;
+  if (q->pool.capacity < RP_SIEVE_SURVIVORS) { /* long rows begin with a small pool */
+    entrants wider;
+    self->out_of_memory |= !entrants_create(&wider, f, RP_SIEVE_SURVIVORS);
+    entrants_destroy(self->out_of_memory ? &wider : &q->pool);
+    if (self->out_of_memory) return;
+    q->pool = wider;
+  }
   if (!q->sieve) q->sieve = RP_VARIANT(rp_sieve_create)(self->whole);
   self->out_of_memory |= !q->sieve;
   if (self->out_of_memory) return;
