@@ -23,6 +23,7 @@ def main() -> int:
         "Chains": [python, scripts / "chains.py", *shared],
         "Exact samples": [python, scripts / "exact.py", *shared],
         "Twins and uneven qualities": [python, scripts / "uneven.py"],
+        "Greedy picks and batches": [python, scripts / "slates.py", *shared],
         "One set from a marginal kernel": [python, scripts / "marginal_kernel.py"],
         "Estimated marginals": [python, scripts / "estimates.py", *shared],
         "Checks of a large measure": [python, scripts / "large_check.py"],

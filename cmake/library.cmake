@@ -12,7 +12,7 @@ repel_sources(sources io)
 add_library(repel_io STATIC ${sources})
 target_link_libraries(repel_io PUBLIC repel_base ZLIB::ZLIB)
 
-repel_sources(sources cpu linalg exact measure family/* chain diagnose run check sweep)
+repel_sources(sources cpu linalg exact measure family/* chain diagnose run slates check sweep)
 add_library(repel_objects OBJECT ${sources})
 target_link_libraries(repel_objects PUBLIC repel_io LAPACK::LAPACK)
 set(repel_all_objects $<TARGET_OBJECTS:repel_objects>)

@@ -30,7 +30,7 @@ LAYERS = [
     ["family/dpp", "family/trees", "family/bernoulli", "family/custom"],
     ["chain"],
     ["diagnose"],
-    ["run"],
+    ["run", "slates"],
     ["io"],
     ["check", "sweep"],
     ["cli"],

@@ -56,7 +56,7 @@ typedef struct repel_error {
 /* ---- Sets ---------------------------------------------------------------------------------- */
 
 /* A sequence of sets. Set i is items[offsets[i]] up to, and without, items[offsets[i + 1]].
- * The library writes each set in ascending order, and reads any order. */
+ * The library writes each sample in ascending order, and reads any order. */
 typedef struct repel_sets {
   int64_t count;
   const int64_t *offsets; /* count + 1 entries */
@@ -331,6 +331,86 @@ REPEL_API repel_status repel_stream(const repel_measure *measure, const repel_ru
  * run can then go to separate processes, by `first_chain`, and give the same sets. */
 REPEL_API repel_status repel_resolve(const repel_measure *measure, repel_run_options *options,
                                      repel_report *report, repel_error *error);
+
+/* ---- Slates: greedy picks, and batches of models ------------------------------------------- */
+
+typedef struct repel_slate_options {
+  size_t struct_size;
+  int64_t size; /* of a slate. By default REPEL_ANY_SIZE: the measure's own size, or a free one */
+  /* One set for each model, or NULL. Its items count as picked, for the determinant and for the
+   * quotas, but are no part of the slate or of its size. They may repeat, or be copies of one
+   * another. An entry of -1 is padding. */
+  const repel_sets *shown;
+  const int32_t *groups; /* for greedy picks: each item's group, or a negative number for none */
+  int64_t group_count;   /* must equal the number of items, or of a batch's rows */
+  int64_t most;          /* items from one group; default 1 */
+} repel_slate_options;
+
+REPEL_API void repel_slate_options_init(repel_slate_options *options, size_t struct_size);
+
+/* What went otherwise than was asked, for one model. */
+typedef struct repel_slate_note {
+  int64_t model;
+  repel_status status; /* REPEL_OK if its sets stand: they are short, or have no guarantee */
+  const char *message;
+} repel_slate_note;
+
+typedef struct repel_slates {
+  size_t struct_size;
+  repel_sets sets; /* model by model. Those of a model that failed are empty */
+  int64_t note_count;
+  const repel_slate_note *notes; /* at most one for a model, in the models' order */
+  char backend[32];              /* as in a report */
+} repel_slates;
+
+/* Releases the arrays, and empties `slates`. Call it whatever the status was. */
+REPEL_API void repel_slates_free(repel_slates *slates);
+
+/* Greedy MAP, which is no sample: each pick raises the set's weight the most, and a tie goes to the
+ * lowest item. The one set lists the measure's included items, and then the picks in their order.
+ * At a free size it stops when the weight would fall. Where the rank or the quotas run out it is
+ * short, and has a note. A callback's measure is REPEL_UNSUPPORTED. Of `options`, it reads the
+ * fields from `backend` on. */
+REPEL_API repel_status repel_greedy(const repel_measure *measure, const repel_run_options *options,
+                                    const repel_slate_options *slate, repel_slates *slates,
+                                    repel_error *error);
+
+/* Many L-ensembles on the rows of one table, which is read in place. Each model has a run of
+ * entries. With `candidates`, an entry names a row, and the model's items are numbered as the
+ * table's rows. Without, entry i is row i, and each model numbers its own items from 0. */
+typedef struct repel_batch {
+  size_t struct_size;
+  int64_t models;
+  int64_t rows, dim;
+  const double *doubles; /* the table: give one of these two */
+  const float *floats;
+  int64_t width;             /* every model has this many entries... */
+  const int64_t *offsets;    /* ...unless model m's run from offsets[m] to offsets[m + 1] */
+  const int32_t *candidates; /* for each entry: a row, or -1 for padding; or NULL */
+  const double *quality;     /* for each entry; NULL: all 1 */
+  int32_t features;          /* L = X X^T. If 0, the rows are points, as in repel_model_options: */
+  repel_kernel kernel;
+  int32_t standardize;
+  double bandwidth;    /* 0: each model's own median distance */
+  int64_t first_model; /* the number of the first model, to split a batch into parts */
+} repel_batch;
+
+REPEL_API void repel_batch_init(repel_batch *batch, size_t struct_size);
+
+/* Each model's greedy picks, or `samples` of its sets by the down-up chain. Model m's sample j is
+ * that of chain m 2^32 + first_chain + j. Of `options`, samples read `samples`, `epsilon`, `seed`,
+ * `first_chain` and the fields from `backend` on. `report` may be NULL.
+ *
+ * A bad model does not stop the others. The status and the message are then those of the first bad
+ * one, and `slates` is filled all the same. After any other failure it is empty. */
+REPEL_API repel_status repel_batch_greedy(const repel_batch *batch,
+                                          const repel_run_options *options,
+                                          const repel_slate_options *slate, repel_slates *slates,
+                                          repel_error *error);
+REPEL_API repel_status repel_batch_sample(const repel_batch *batch,
+                                          const repel_run_options *options,
+                                          const repel_slate_options *slate, repel_slates *slates,
+                                          repel_report *report, repel_error *error);
 
 /* ---- Exact quantities ---------------------------------------------------------------------- */
 /* All but repel_log_weights() need the measure's decomposition, which is made once and kept. */

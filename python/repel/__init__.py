@@ -5,6 +5,7 @@
 >>> measure.check().verdict             # the sampler against the exact law
 """
 
+from ._batch import Batch, batch
 from ._measure import Measure
 from ._mixing import SweepRow, diagnose_traces, sweep
 from ._models import (
@@ -38,10 +39,12 @@ from ._results import (
     devices,
 )
 from ._samples import Samples
+from ._slates import Slates
 
 __version__ = version()
 
 __all__ = [
+    "Batch",
     "CheckResult",
     "CheckTest",
     "Device",
@@ -52,11 +55,13 @@ __all__ = [
     "Measure",
     "Report",
     "Samples",
+    "Slates",
     "Statistics",
     "SweepRow",
     "TraceDiagnosis",
     "UnconvergedError",
     "UnsupportedError",
+    "batch",
     "bernoulli",
     "custom",
     "devices",

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrays import on_host
 from ._native import enum_values, ffi
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -94,6 +95,7 @@ def _numbers(name: str, data: Any, dimensions: Collection[int], table: bool) -> 
         data = _frame_values(name, data, table)
     elif hasattr(data, "toarray"):  # a SciPy sparse matrix
         data = data.toarray()
+    data = on_host(data)
     if np.ma.is_masked(data):
         raise ValueError(f"{name} has masked values: fill them in or drop them")
     array = np.asarray(data)
@@ -140,6 +142,7 @@ def as_column(name: str, data: Any, items: int, ids: Ids | None) -> Floats:
 
 def as_items(name: str, data: Any) -> Items:
     """Item numbers, in the shape given. The library checks them against the measure."""
+    data = on_host(data)
     if isinstance(data, Iterable) and not hasattr(data, "__array__"):
         data = list(data)
     array = np.asarray(data)
@@ -166,6 +169,7 @@ def offsets_of(sizes: Any) -> Offsets:
 
 def pack_sets(sets: Any, items: int) -> tuple[Offsets, Items]:
     """From lists of items, rows of a boolean mask, or rows of items padded with -1."""
+    sets = on_host(sets)
     if hasattr(sets, "__array__") and np.ndim(sets) == 2:
         rows = np.asarray(sets)
         if rows.dtype.kind == "b":
@@ -185,6 +189,7 @@ def _are_vertex_numbers(ends: NDArray[Any]) -> bool:
 def as_ends(edges: Any) -> Items:
     """Vertices keep their numbers, or else are numbered in order of appearance. The command does
     the same, so that one seed gives the same trees."""
+    edges = on_host(edges)
     if hasattr(edges, "__array__"):
         array = np.asarray(edges)
         if array.shape[1:] == (2,) and _are_vertex_numbers(array):

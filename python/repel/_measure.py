@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -9,11 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import Floats, Ids, as_items, as_set, count, doubles, int32s, pack_sets
+from ._inputs import Floats, Ids, Items, as_items, as_set, count, doubles, int32s, pack_sets
 from ._native import ffi, lib, new_result, text
 from ._options import WORK_OPTIONS, Progress, Run, RunOptions, WorkOptions, refuse_unknown
 from ._results import CheckResult, CheckTest, Diagnosis, Estimate, Report, from_struct
 from ._samples import Samples, view_sets
+from ._slates import as_groups, new_slates, notes_of, slate_options
 from ._stream import StreamRun, stream_batches
 
 if TYPE_CHECKING:
@@ -139,6 +141,32 @@ class Measure:
             for offsets, items, report in batches:
                 warned = warned or run.warn_if_unproved(report)
                 yield Samples(offsets, items, self.items, self, report)
+
+    def greedy(
+        self,
+        size: int | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        most: int | None = None,
+        shown: Iterable[int] = (),
+        **options: Unpack[WorkOptions],
+    ) -> Items:
+        """Greedy MAP, which is no sample: items in the order picked, each of which raises the
+        set's weight the most. Included items come first, and a tie goes to the lowest item.
+
+        `size` is by default the measure's. With none, it stops when the weight would fall. `groups`
+        has a label for each item, and at most `most` (default 1) come from one group. `shown` items
+        count as picked, but are not returned. If the rank or the quotas run out, it returns fewer,
+        and warns.
+        """
+        labels = None if groups is None else as_groups(groups, [(self.items,)], self._ids)
+        seen = as_set("shown", shown)
+        slate = slate_options(size, labels, most, (np.array([0, len(seen)], np.int64), seen))
+        slates = new_slates()
+        Run(options, WORK_OPTIONS).call(lib.repel_greedy, self._handle, slate, slates)
+        for _, _, message in notes_of(slates):
+            warnings.warn(message, stacklevel=2)
+        return view_sets(slates.sets)[1].copy()
 
     def _compute(
         self, function: Any, length: int, options: WorkOptions, *arguments: object

@@ -134,7 +134,7 @@ class Samples(Sequence[Items]):
 
     def _source(self) -> Measure:
         if self._measure is None:
-            raise ValueError("these samples were unpickled, and no longer know their measure")
+            raise ValueError("these samples were unpickled or are a batch's, and know no measure")
         return self._measure
 
     def ids(self) -> list[list[Hashable]]:

@@ -2,6 +2,7 @@
 #ifndef REPEL_BACKEND_BACKEND_H
 #define REPEL_BACKEND_BACKEND_H
 
+#include "backend/greedy.h"
 #include "backend/kernel.h"
 #include "backend/moves.h"
 #include "backend/tally.h"
@@ -53,6 +54,12 @@ typedef struct rp_batch {
   rp_tally *tally;
 } rp_batch;
 
+/* The down-up chains of one model among many. The rule's ladder is the kernel's. */
+typedef struct rp_model_chains {
+  const rp_kernel *kernel;
+  rp_batch *batch;
+} rp_model_chains;
+
 /* A target, made ready on one device in one precision. Several threads may use it at once. */
 typedef struct rp_engine rp_engine;
 
@@ -83,6 +90,11 @@ typedef struct rp_backend {
   /* Runs every RP_CHAIN_RUNNING chain until its status changes. Takes a batch of any size. */
   repel_status (*advance)(rp_engine *engine, rp_batch *batch, const rp_context *context);
   const struct rp_spectral_backend *spectral; /* NULL if exact samples are the host's work */
+  /* Many small models at once, with no engine, in double precision. They are all of one form and,
+   * unless that is dense, of one row length. Either may be NULL. */
+  repel_status (*greedy)(rp_greedy_task *tasks, int32_t count, const rp_context *context);
+  repel_status (*advance_models)(const rp_model_chains *models, int32_t count,
+                                 const rp_context *context);
 } rp_backend;
 
 RP_END_C

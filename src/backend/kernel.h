@@ -19,15 +19,20 @@ typedef enum rp_kernel_form {
 } rp_kernel_form;
 
 /* Rows kept as the float32 values that were given. Value c of row i is
- * (values[i dim + c] - shift[c]) column_scale[c] row_scale[i], worked out in double. */
+ * (rp_float_row(i)[c] - shift[c]) column_scale[c] row_scale[i], worked out in double. */
 typedef struct rp_float_rows {
   const float *values;
   const double *shift, *column_scale; /* both, or both NULL for 0 and 1 */
   const double *row_scale;            /* NULL means all 1 */
+  const int32_t *index;               /* the row of `values` that is row i; NULL means i */
 } rp_float_rows;
 
+RP_SHARED const float *rp_float_row(const rp_float_rows *rows, int32_t dim, int64_t i) {
+  return rows->values + (rows->index ? rows->index[i] : i) * dim;
+}
+
 RP_SHARED double rp_float_value(const rp_float_rows *rows, int32_t dim, int64_t i, int32_t c) {
-  double value = rows->values[i * dim + c];
+  double value = rp_float_row(rows, dim, i)[c];
   if (rows->shift) value = (value - rows->shift[c]) * rows->column_scale[c];
   return rows->row_scale ? value * rows->row_scale[i] : value;
 }

@@ -22,20 +22,23 @@ static bool widen(int32_t **rows, int64_t count, int32_t width, int32_t wider) {
   return true;
 }
 
+repel_status rp_chains_widen(rp_chains *chains, const rp_rule *wider, repel_error *error) {
+  rp_batch *batch = &chains->batch;
+  int32_t width = batch->rule.capacity;
+  if (!widen(&batch->items, batch->count, width, wider->capacity) ||
+      (batch->draw_items &&
+       !widen(&batch->draw_items, (int64_t)batch->count * batch->draws, width, wider->capacity)))
+    return RP_OUT_OF_MEMORY(error, "the chains' sets");
+  batch->rule = *wider;
+  return REPEL_OK;
+}
+
 /* Makes room for sets of `size` items, or for the largest that there can be. */
 static repel_status make_room(rp_chains *chains, int32_t size, const rp_context *context) {
-  rp_batch *batch = &chains->batch;
-  rp_rule *rule = &batch->rule;
-  if (size <= rule->capacity || rule->at_rank) return REPEL_OK;
-  int32_t width = rule->capacity;
-  rp_rule wider = *rule;
+  rp_rule wider = chains->batch.rule;
+  if (size <= wider.capacity || wider.at_rank) return REPEL_OK;
   RP_TRY(rp_setup_fit(&chains->setup, size, context, &wider));
-  if (!widen(&batch->items, batch->count, width, wider.capacity) ||
-      (batch->draw_items &&
-       !widen(&batch->draw_items, (int64_t)batch->count * batch->draws, width, wider.capacity)))
-    return RP_OUT_OF_MEMORY(context->error, "the chains' sets");
-  *rule = wider;
-  return REPEL_OK;
+  return rp_chains_widen(chains, &wider, context->error);
 }
 
 repel_status rp_chains_create(rp_chains *chains, const rp_setup *setup, uint64_t seed,
@@ -154,12 +157,11 @@ static repel_status resume(rp_chains *chains, const rp_context *context, bool *a
   return REPEL_OK;
 }
 
-repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
-                               const rp_context *context) {
+repel_status rp_chains_schedule(rp_chains *chains, const rp_schedule *schedule,
+                                repel_error *error) {
   rp_batch *batch = &chains->batch;
-  if (!chains->started && !batch->rule.ladder) RP_TRY(prepare_starts(chains, context));
   chains->started = true;
-  RP_TRY(prepare_draws(batch, schedule, context->error));
+  RP_TRY(prepare_draws(batch, schedule, error));
   for (int32_t c = 0; c < batch->count; c++) {
     rp_chain *chain = &batch->chains[c];
     chain->goal = chain->step + (schedule->own_steps ? schedule->own_steps[c] : schedule->steps);
@@ -168,6 +170,14 @@ repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
     chain->draw = 0;
     chain->status = RP_CHAIN_RUNNING;
   }
+  return REPEL_OK;
+}
+
+repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
+                               const rp_context *context) {
+  rp_batch *batch = &chains->batch;
+  if (!chains->started && !batch->rule.ladder) RP_TRY(prepare_starts(chains, context));
+  RP_TRY(rp_chains_schedule(chains, schedule, context->error));
   rp_context round = *context;
   for (bool running = true; running; round = rp_context_part(context, 1, 1)) {
     RP_TRY(chains->setup.backend->advance(chains->setup.engine, batch, &round));

@@ -48,6 +48,11 @@ repel_status rp_chains_start_near(rp_chains *chains, int32_t chain, int32_t size
 repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
                                const rp_context *context);
 
+/* For a caller who runs the back end itself, on chains with a ladder and no measure: what an
+ * advance does first, and what it does for chains that are RP_CHAIN_FULL. */
+repel_status rp_chains_schedule(rp_chains *chains, const rp_schedule *schedule, repel_error *error);
+repel_status rp_chains_widen(rp_chains *chains, const rp_rule *wider, repel_error *error);
+
 /* Chain c's present set, of batch.chains[c].size items. */
 static inline const int32_t *rp_chains_items(const rp_chains *chains, int32_t chain) {
   return chains->batch.items + (int64_t)chain * chains->batch.rule.capacity;

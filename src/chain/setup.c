@@ -41,9 +41,7 @@ static repel_status open_engine(rp_setup *setup, const rp_context *context) {
   if (climbs && status == REPEL_UNSUPPORTED && forms & RP_TARGET_ORACLE)
     status = open_target(setup, forms, context);
   RP_TRY(status);
-  const rp_kernel *kernel = setup->kernel;
-  /* Beyond this range every add, or every delete, is accepted anyway. */
-  setup->rule.scale = kernel ? exp(fmin(fmax(kernel->log_scale, -680), 680)) : 1;
+  setup->rule.scale = setup->kernel ? rp_rule_scale(setup->kernel) : 1;
   return REPEL_OK;
 }
 

@@ -27,6 +27,11 @@ repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_
 repel_status rp_setup_fit(const rp_setup *setup, int32_t size, const rp_context *context,
                           rp_rule *rule);
 
+/* A rule's `scale`. Beyond this range every add, or every delete, is accepted anyway. */
+static inline double rp_rule_scale(const rp_kernel *kernel) {
+  return exp(fmin(fmax(kernel->log_scale, -680), 680));
+}
+
 /* A size that few sets exceed, when this one is typical. */
 int32_t rp_roomy_size(const repel_measure *measure, int32_t size);
 

@@ -162,6 +162,22 @@ static repel_status advance(rp_engine *engine, rp_batch *batch, const rp_context
                      &job);
 }
 
+static repel_status greedy(rp_greedy_task *tasks, int32_t count, const rp_context *context) {
+  for (int32_t i = 0; i < count; i++) RP_TRY(RP_PICK(rp_greedy, rp_best_isa())(tasks + i, context));
+  return REPEL_OK;
+}
+
+static repel_status advance_models(const rp_model_chains *models, int32_t count,
+                                   const rp_context *context) {
+  for (const rp_model_chains *one = models; one < models + count; one++) {
+    rp_walk_job job = {
+        .batch = one->batch, .kernel = rp_view_of(one->kernel), .whole = one->kernel};
+    RP_TRY(
+        rp_parallel(context, one->batch->count, RP_PICK(rp_down_up_double, rp_best_isa()), &job));
+  }
+  return REPEL_OK;
+}
+
 const rp_backend *rp_cpu_backend(void) {
   static const rp_backend backend = {.version = RP_BACKEND_VERSION,
                                      .name = "cpu",
@@ -174,7 +190,9 @@ const rp_backend *rp_cpu_backend(void) {
                                      .close = close_engine,
                                      .capacity = capacity,
                                      .width = width,
-                                     .advance = advance};
+                                     .advance = advance,
+                                     .greedy = greedy,
+                                     .advance_models = advance_models};
   return &backend;
 }
 

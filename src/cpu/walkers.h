@@ -55,6 +55,7 @@ RP_DECLARE_VARIANTS(repel_status, rp_walk_oracle, (void *job, rp_worker *worker)
 RP_DECLARE_VARIANTS(repel_status, rp_down_up_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_down_up_single, (void *job, rp_worker *worker));
 repel_status rp_down_up_oracle(void *job, rp_worker *worker);
+RP_DECLARE_VARIANTS(repel_status, rp_greedy, (rp_greedy_task * task, const rp_context *context));
 RP_DECLARE_VARIANTS(repel_status, rp_store_double, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_store_single, (void *job, rp_worker *worker));
 RP_DECLARE_VARIANTS(repel_status, rp_complement, (void *job, rp_worker *worker));

@@ -45,7 +45,10 @@ bool rp_kernel_select(const rp_kernel *whole, const int32_t *order, int32_t coun
                      : rp_select(whole->rows, dim * one, order, count, &enough);
   part->quality = rp_select(whole->quality, one, order, count, &enough);
   part->diagonal = rp_select(whole->diagonal, one, order, count, &enough);
-  part->floats.values = rp_select(floats->values, dim * sizeof(float), order, count, &enough);
+  RP_AUTO int32_t *index = rp_select(floats->index, sizeof(int32_t), order, count, &enough);
+  part->floats.index = NULL;
+  part->floats.values =
+      rp_select(floats->values, dim * sizeof(float), index ? index : order, count, &enough);
   part->floats.shift = rp_select(floats->shift, dim * one, &all, 1, &enough);
   part->floats.column_scale = rp_select(floats->column_scale, dim * one, &all, 1, &enough);
   part->floats.row_scale = rp_select(floats->row_scale, one, order, count, &enough);
@@ -68,6 +71,15 @@ static void square_rows(const rp_kernel *kernel, int64_t first, double *squares)
     const double *rows = kernel->rows + first * dim;
     for (int32_t c = 0; c < dim; c++)
       for (int64_t i = 0; i < TOGETHER; i++) sums[i] += rows[i * dim + c] * rows[i * dim + c];
+  } else if (!kernel->floats.shift && !kernel->floats.index && kernel->floats.row_scale) {
+    const float *rows = kernel->floats.values + first * dim;
+    const double *scales = kernel->floats.row_scale + first;
+    for (int32_t c = 0; c < dim; c++)
+#pragma GCC unroll 8
+      for (int64_t i = 0; i < TOGETHER; i++) {
+        double value = rows[i * dim + c] * scales[i];
+        sums[i] += value * value;
+      }
   } else {
     for (int32_t c = 0; c < dim; c++)
       for (int64_t i = 0; i < TOGETHER; i++) {

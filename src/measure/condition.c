@@ -52,9 +52,12 @@ static repel_status collapse(repel_measure *measure, uint8_t *roles, bool take_f
                              const rp_context *context) {
   rp_model *model = measure->model;
   RP_AUTO int32_t *items = RP_NEW(int32_t, model->n);
-  if (!items) return RP_OUT_OF_MEMORY(context->error, "the conditions");
+  measure->filled = RP_NEW(int32_t, take_free ? model->n : 0);
+  if (!items || !measure->filled) return RP_OUT_OF_MEMORY(context->error, "the conditions");
   int64_t offsets[2] = {0, 0};
   for (int32_t i = 0; i < model->n; i++) {
+    if (roles[i] == RP_ROLE_FREE && take_free)
+      measure->filled[measure->filled_count++] = rp_measure_outer(measure, i);
     if (roles[i] == RP_ROLE_FREE) roles[i] = take_free ? RP_ROLE_INCLUDED : RP_ROLE_EXCLUDED;
     if (roles[i] == RP_ROLE_INCLUDED) items[offsets[1]++] = i;
   }

@@ -34,6 +34,7 @@ void repel_measure_free(repel_measure *measure) {
   free(measure->inner);
   free(measure->outer);
   free(measure->included);
+  free(measure->filled);
   free(measure);
 }
 

@@ -30,6 +30,8 @@ struct repel_measure {
   int32_t *outer; /* free item -> item; NULL if all are free */
   int32_t *included;
   int32_t included_count;
+  int32_t *filled; /* those of them that are included only because the size takes every item */
+  int32_t filled_count;
   bool sized; /* the size was fixed, by the model or by a condition */
   rp_measure_cache *cache;
 };

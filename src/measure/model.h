@@ -85,6 +85,11 @@ typedef struct rp_family {
   repel_status (*leverage)(rp_model *model, int32_t size, int32_t typical_size,
                            const rp_context *context, double *weights);
 
+  /* Makes the task's picks. A family with a kernel fills in that part of the task, for the back
+   * end. NULL: it has no greedy picks. */
+  repel_status (*greedy)(rp_model *model, const rp_backend *backend, const rp_context *context,
+                         rp_greedy_task *task);
+
   /* The result is cached by the measure, which keeps the model alive for it. */
   repel_status (*exact)(rp_model *model, int32_t size, const rp_context *context, rp_exact **exact);
 } rp_family;

@@ -185,6 +185,53 @@ TEST(Allocation, SlowLowRankFactor) {
       sampling(on_one_thread(REPEL_METHOD_EXACT, 2, 0)));
 }
 
+repel_status take_slates(repel_status status, repel_slates &slates, Answers &answers) {
+  if (status == REPEL_INVALID && slates.note_count > 0) status = REPEL_OK;
+  if (status == REPEL_OK) {
+    answers.assign(slates.sets.items, slates.sets.items + slates.sets.offsets[slates.sets.count]);
+    answers.push_back(static_cast<double>(slates.note_count));
+  }
+  repel_slates_free(&slates);
+  return status;
+}
+
+TEST(Allocation, GreedyPicksAndBatches) {
+  const int32_t groups[] = {0, 0, 1, 1, -1, 0}, candidates[] = {0, 1, 2, 3, 5, 4, 3, 9};
+  const std::vector<float> rows = {1, 0, 0, 1, 0, 0, 0, 1, 0, 1, 1, 1, 0, 2, 1, 3, 1, 2};
+  Packed one(Sets{Set{1}}), two(Sets{Set{0, 1}, Set{}});
+  repel_sets shown = one.view();
+  repel_run_options options = on_one_thread(REPEL_METHOD_AUTO, 2, REPEL_STEPS_AUTO);
+  repel_slate_options slate;
+  repel_slate_options_init(&slate, sizeof slate);
+  slate.shown = &shown, slate.groups = groups, slate.group_count = 6;
+  repel_slates slates{};
+  slates.struct_size = sizeof slates;
+  for (const auto &[name, constructor] : families())
+    if (name != "custom")
+      fail_each(constructor, 3, [&](const repel_measure *measure, Answers &answers, auto error) {
+        return take_slates(repel_greedy(measure, &options, &slate, &slates, error), slates,
+                           answers);
+      });
+
+  repel_batch batch;
+  repel_batch_init(&batch, sizeof batch);
+  batch.models = 2, batch.rows = 6, batch.dim = 3, batch.width = 4;
+  batch.floats = rows.data(), batch.candidates = candidates;
+  shown = two.view();
+  slate.size = 2;
+  for (repel_kernel kernel : {REPEL_KERNEL_COSINE, REPEL_KERNEL_RBF})
+    for (bool greedy : {true, false}) {
+      batch.kernel = kernel;
+      slate.groups = greedy ? groups : nullptr;
+      fail_each(families()[6].second, 3, [&](const repel_measure *, Answers &answers, auto error) {
+        return take_slates(
+            greedy ? repel_batch_greedy(&batch, &options, &slate, &slates, error)
+                   : repel_batch_sample(&batch, &options, &slate, &slates, nullptr, error),
+            slates, answers);
+      });
+    }
+}
+
 TEST(Allocation, AutomaticAndBoundedSteps) {
   for (int64_t steps : {REPEL_STEPS_AUTO, REPEL_STEPS_BOUND})
     fail_each(families()[0].second, 3, sampling(on_one_thread(REPEL_METHOD_EXCHANGE, 1, steps)));

@@ -9,7 +9,7 @@
  * values, and identical rows are at distance 0. */
 static __attribute__((noinline, unused)) void widen_row(const rp_float_rows *rows, int32_t dim,
                                                         int32_t item, real *restrict out) {
-  const float *values = rows->values + (int64_t)item * dim;
+  const float *values = rp_float_row(rows, dim, item);
   const double *shift = rows->shift, *column_scale = rows->column_scale;
   double scale = rows->row_scale ? rows->row_scale[item] : 1;
   if (shift) {
@@ -37,8 +37,8 @@ HOT void view_copy_row(const rp_kernel_view *kernel, int32_t item, real *out) {
 /* Where an item's row is stored, and in how many bytes, for prefetching. */
 HOT const char *view_row_storage(const rp_kernel_view *kernel, int32_t item, int32_t *bytes) {
   *bytes = kernel->dim * (int32_t)(kernel->rows ? sizeof(real) : sizeof(float));
-  const void *first = kernel->rows ? kernel->rows : kernel->floats.values;
-  return (const char *)first + (int64_t)item * *bytes;
+  if (kernel->rows) return (const char *)kernel->rows + (int64_t)item * *bytes;
+  return (const char *)rp_float_row(&kernel->floats, kernel->dim, item);
 }
 
 HOT void prefetch_bytes(const void *first, int64_t bytes) {

@@ -253,7 +253,7 @@ HOT void prefetch_items(const rp_kernel *kernel, const int32_t *items, int32_t c
   const char *rows =
       kernel->rows ? (const char *)kernel->rows : (const char *)kernel->floats.values;
   int64_t bytes = kernel->dim * (int64_t)(kernel->rows ? sizeof(double) : sizeof(float));
-  for (int64_t offset = 0; offset < RP_MIN(bytes + 63, 512); offset += 64)
+  for (int64_t offset = 0; !kernel->floats.index && offset < RP_MIN(bytes + 63, 512); offset += 64)
     unrolled_for (int r = 0; r < count; r++)
       __builtin_prefetch(rows + RP_MIN(offset, bytes - 1) + items[r] * bytes);
   if (!has_unit_diagonal(kernel))

@@ -8,6 +8,7 @@
 #include "base/sampler.h"
 #include "exact/conditional.h"
 #include "measure/constructor.h"
+#include "measure/heaviest.h"
 
 typedef struct bernoulli {
   rp_model model;
@@ -157,6 +158,12 @@ static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
   return REPEL_OK;
 }
 
+static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_context *context,
+                           rp_greedy_task *task) {
+  return rp_pick_heaviest(&(rp_heaviest){.n = model->n, .weights = ((bernoulli *)model)->odds},
+                          backend, context, task);
+}
+
 static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
   return (rp_costs){.exact_setup_seconds = (size == REPEL_ANY_SIZE ? 3e-8 : 5e-7) * model->n,
                     .exact_sample_seconds = 5e-8 * (typical + 1),
@@ -236,6 +243,7 @@ static const rp_family BERNOULLI = {.destroy = destroy,
                                     .target = target,
                                     .start = start,
                                     .leverage = leverage,
+                                    .greedy = greedy,
                                     .exact = exact};
 
 /* ---- Construction ---- */

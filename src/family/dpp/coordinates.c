@@ -208,6 +208,6 @@ rp_kernel rp_coordinates_release(rp_coordinates *self, rp_kernel_form form) {
                       .diagonal = RP_TAKE(self->squares)};
   if (!kernel.rows)
     kernel.floats = (rp_float_rows){RP_TAKE(self->rows.floats), RP_TAKE(self->axes.shift),
-                                    RP_TAKE(self->axes.scale), RP_TAKE(self->row_scale)};
+                                    RP_TAKE(self->axes.scale), RP_TAKE(self->row_scale), NULL};
   return kernel;
 }

@@ -9,6 +9,7 @@
 #include "family/dpp/low_rank_route.h"
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
+#include "family/dpp/witness.h"
 #include "linalg/leverage.h"
 #include "linalg/rows.h"
 
@@ -294,6 +295,22 @@ static repel_status fill_floor(rp_model *model, int32_t size, const rp_context *
   return rp_safe_pivot((rp_ensemble *)model, size, context, floor);
 }
 
+static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_context *context,
+                           rp_greedy_task *task) {
+  const rp_ensemble *self = (rp_ensemble *)model;
+  int32_t rows = rp_kernel_rows(&self->kernel);
+  RP_AUTO double *noises = RP_NEW(double, rows);
+  if (!noises) return RP_OUT_OF_MEMORY(context->error, "greedy picks");
+  for (int32_t i = 0; i < rows; i++) noises[i] = RP_RANK_MARGIN * rp_item_noise(self, i);
+  rp_greedy_task own = *task;
+  own.kernel = &self->kernel;
+  own.noises = noises;
+  own.rank_bound = self->rank_bound;
+  RP_TRY(backend->greedy(&own, 1, context));
+  task->count = own.count;
+  return REPEL_OK;
+}
+
 static repel_status exact_law(rp_model *model, int32_t size, const rp_context *context,
                               rp_exact **exact) {
   RP_TRY(rp_check_hidden_rank(model, size, context));
@@ -315,4 +332,5 @@ static const rp_family family = {.spectral = true,
                                  .start = start,
                                  .fill_floor = fill_floor,
                                  .leverage = leverage,
+                                 .greedy = greedy,
                                  .exact = exact_law};

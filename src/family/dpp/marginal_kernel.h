@@ -66,6 +66,8 @@ repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
                                              const rp_context *context);
 repel_status rp_marginal_kernel_start(rp_model *model, int32_t size, bool fixed, rp_random *random,
                                       const rp_context *context, rp_set_list *sets);
+repel_status rp_marginal_kernel_greedy(rp_model *model, const rp_backend *backend,
+                                       const rp_context *context, rp_greedy_task *task);
 repel_status rp_marginal_kernel_fill_floor(rp_model *model, int32_t size, const rp_context *context,
                                            double *floor);
 

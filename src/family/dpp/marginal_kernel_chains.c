@@ -59,6 +59,13 @@ repel_status rp_marginal_kernel_fill_floor(rp_model *model, int32_t size, const 
   return inner->family->fill_floor(inner, size, context, floor);
 }
 
+repel_status rp_marginal_kernel_greedy(rp_model *model, const rp_backend *backend,
+                                       const rp_context *context, rp_greedy_task *task) {
+  rp_model *inner = NULL;
+  RP_TRY(chain_model(model, context, &inner));
+  return inner->family->greedy(inner, backend, context, task);
+}
+
 /* At a free size each capped eigenvector costs 1e-8. A fixed size can cost any amount more. */
 repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
                                              const rp_context *context) {

@@ -66,6 +66,11 @@ static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
   PASS_ON(leverage, size, typical, context, weights);
 }
 
+static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_context *context,
+                           rp_greedy_task *task) {
+  PASS_ON(greedy, backend, context, task);
+}
+
 static repel_status make_exact(rp_model *model, int32_t size, const rp_context *context,
                                rp_exact **exact) {
   if (size == model->fixed_size) return rp_lazy_kernel_law((rp_lazy_kernel *)model, context, exact);
@@ -93,7 +98,7 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
   .spectral = true, .destroy = destroy, .condition = condition, .log_weights = log_weights,        \
   .largest = largest, .check_size = check_size, .typical_size = typical_size, .costs = costs,      \
   .target = target, .check_chains = check_chains, .start = start, .leverage = leverage,            \
-  .exact = make_exact
+  .greedy = greedy, .exact = make_exact
 
 /* Chains make their own starts only where the kernel cannot turn out to be mixed. */
 static const rp_family plain_family = {LAZY_FAMILY, .fill_floor = fill_floor};

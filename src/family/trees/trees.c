@@ -6,6 +6,7 @@
 #include "base/bounds.h"
 #include "base/memory.h"
 #include "measure/constructor.h"
+#include "measure/heaviest.h"
 
 static const rp_family TREES;
 
@@ -124,6 +125,27 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical_size) {
   return (rp_costs){.exact_sample_seconds = 2e-8 * model->n, .proposal_seconds = 5e-8};
 }
 
+typedef struct thicket {
+  const rp_graph *graph;
+  int32_t *partition;
+} thicket;
+
+static bool join(void *state, int32_t edge) {
+  const thicket *grown = state;
+  return rp_partition_join(grown->partition, rp_graph_ends(grown->graph, edge));
+}
+
+/* Kruskal's algorithm, which without quotas finds the likeliest tree. */
+static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_context *context,
+                           rp_greedy_task *task) {
+  const rp_graph *graph = &((rp_trees *)model)->graph;
+  RP_AUTO int32_t *partition = RP_NEW(int32_t, graph->vertices);
+  if (!partition) return RP_OUT_OF_MEMORY(context->error, "greedy picks");
+  return rp_pick_heaviest(
+      &(rp_heaviest){graph->edges, graph->weights, join, &(thicket){graph, partition}}, backend,
+      context, task);
+}
+
 static const rp_family TREES = {.destroy = destroy,
                                 .condition = condition,
                                 .log_weights = log_weights,
@@ -132,6 +154,7 @@ static const rp_family TREES = {.destroy = destroy,
                                 .target = rp_trees_target,
                                 .start = rp_trees_start,
                                 .leverage = rp_trees_leverage,
+                                .greedy = greedy,
                                 .exact = rp_trees_exact};
 
 static void describe(rp_trees *trees) {

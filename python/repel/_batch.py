@@ -1,0 +1,283 @@
+"""Many small L-ensembles in one call."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import on_host
+from ._entries import Entries
+from ._inputs import MAX_INT32, Items, as_items, as_rows, choice, count, positive, row_ids
+from ._native import EXCEPTIONS, IllConditionedError, ffi, lib, new_options, new_result, text
+from ._options import WORK_OPTIONS, Run, WorkOptions
+from ._results import Report, from_struct
+from ._samples import view_sets
+from ._slates import Slates, as_groups, new_slates, notes_of, slate_options
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# Input that is not in the library's types is converted this much at a time.
+PART_MODELS = 2048
+PART_BYTES = 64 << 20
+
+
+class SampleOptions(WorkOptions, total=False):
+    seed: int | np.random.Generator | None
+    epsilon: float | None
+    first_chain: int | None
+
+
+class PartRun(Run):
+    """A run in several calls, whose progress is reported as one."""
+
+    __slots__ = ("done", "span")
+
+    done: float
+    span: float
+
+    def tick(self, stage: Any, fraction: float) -> None:
+        super().tick(stage, self.done + fraction * self.span)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """Models that are asked together. Make one with repel.batch(). It reads the caller's arrays
+    when it is asked, and keeps no copy of them."""
+
+    _entries: Entries  # the models' rows, or their candidates
+    _catalogue: NDArray[Any] | None
+    _quality: Entries | None
+    _shown: Entries | None
+    _fields: Mapping[str, Any]  # of a repel_batch
+    _ids: Any
+    _threads: int | None
+    size: int | None
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __repr__(self) -> str:
+        size = "" if self.size is None else f"; slates of {self.size}"
+        return f"<Batch: {len(self)} models{size}>"
+
+    def greedy(
+        self,
+        size: int | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        most: int | None = None,
+        **options: Unpack[WorkOptions],
+    ) -> Slates:
+        """Each model's greedy picks in order, as Measure.greedy() makes them. `groups` has a label
+        for each row of X, or is shaped like `quality`."""
+        labels = None if groups is None else self._groups_by_row(groups)
+        size = self.size if size is None else count("size", size)
+        return self._run(self._open(options, WORK_OPTIONS), size, None, labels, most)
+
+    def sample(self, samples: float = 1, **options: Unpack[SampleOptions]) -> Slates:
+        """Draws sets from each model, by the down-up chain. They depend on the seed and on the
+        model's number alone."""
+        run = self._open(options, frozenset(SampleOptions.__annotations__))
+        run.options.samples = count("samples", samples)
+        return self._run(run, self.size, run.options.samples, None, None)
+
+    def _open(self, options: Mapping[str, Any], known: frozenset[str]) -> PartRun:
+        threads = options.get("threads")
+        return PartRun({**options, "threads": self._threads if threads is None else threads}, known)
+
+    def _groups_by_row(self, groups: Any) -> Items:
+        entries, groups = self._entries, on_host(groups)
+        if entries.shape is None and len(groups) and np.ndim(groups[0]) == 1:
+            entries.check_alike("groups", [len(labels) for labels in groups])
+            by_entry = as_groups(
+                [label for labels in groups for label in labels], [(entries.total,)]
+            )
+        else:
+            rows = entries.total if self._catalogue is None else len(self._catalogue)
+            by_entry = as_groups(groups, [(rows,), *filter(None, [entries.shape])], self._ids)
+            if by_entry.ndim == 1:
+                return by_entry
+        if self._catalogue is None:
+            return by_entry.ravel()
+        candidates, labels = entries.part(0, len(self)), by_entry.ravel()
+        named = (candidates >= 0) & (candidates < len(self._catalogue))
+        by_row = np.full(len(self._catalogue), -1, np.int32)
+        by_row[candidates[named]] = labels[named]
+        if (by_row[candidates[named]] != labels[named]).any():
+            raise ValueError("groups gives one row of the catalogue different labels: give it one")
+        return by_row
+
+    def _parts(self) -> Iterator[tuple[int, int]]:
+        inputs = [self._entries, self._quality]
+        each = sum(one.copied_bytes for one in inputs if one is not None)
+        if each == 0:
+            yield 0, len(self)
+            return
+        offsets, first = self._entries.offsets, 0
+        while first < len(self):
+            end = int(np.searchsorted(offsets, offsets[first] + PART_BYTES // each))
+            end = min(max(end, first + 1), first + PART_MODELS, len(self))
+            yield first, end
+            first = end
+
+    def _struct(self, first: int, end: int) -> Any:
+        """A repel_batch of those models, which keeps its arrays alive."""
+        entries = self._entries.part(first, end)
+        table = entries if self._catalogue is None else self._catalogue
+        arrays = {
+            "floats" if table.dtype == np.float32 else "doubles": table,
+            "offsets": self._entries.part_offsets(first, end),
+            "candidates": None if self._catalogue is None else entries,
+            "quality": None if self._quality is None else self._quality.part(first, end),
+        }
+        struct, held = new_options("repel_batch"), []
+        for name, value in self._fields.items():
+            setattr(struct, name, value)
+        struct.models, struct.first_model = end - first, struct.first_model + first
+        struct.rows, struct.dim = table.shape
+        for name, array in arrays.items():
+            if array is not None:
+                held.append(ffi.from_buffer(ffi.typeof(getattr(struct, name)), array))
+                setattr(struct, name, held[-1])
+        return ffi.gc(struct, lambda _: held)
+
+    def _run_part(
+        self, run: PartRun, first: int, end: int, slate: Any, reports: list[Report] | None
+    ) -> Any:
+        run.done, run.span = first / max(len(self), 1), (end - first) / max(len(self), 1)
+        struct, slates, report = self._struct(first, end), new_slates(), new_result("repel_report")
+        try:
+            if reports is None:
+                run.call(lib.repel_batch_greedy, struct, slate, slates)
+            else:
+                run.call(lib.repel_batch_sample, struct, slate, slates, report)
+        except (ValueError, IllConditionedError):
+            if not slates.note_count:
+                raise
+        if reports is not None:
+            run.options.seed = report.seed
+            reports.append(from_struct(Report, report))
+        return slates
+
+    def _run(
+        self, run: PartRun, size: int | None, samples: int | None, groups: Items | None, most: Any
+    ) -> Slates:
+        reports: list[Report] | None = None if samples is None else []
+        parts, offsets = [], self._entries.offsets
+        for first, end in list(self._parts()) or [(0, 0)]:
+            own, shown = groups, None
+            if groups is not None and self._catalogue is None:
+                own = groups[offsets[first] : offsets[end]]
+            if self._shown is not None:
+                shown = self._shown.part_offsets(first, end), self._shown.part(first, end)
+            slate = slate_options(size, own, most, shown)
+            parts.append(self._run_part(run, first, end, slate, reports))
+
+        base = self._fields["first_model"]
+        notes = [(m - base, *rest) for part in parts for m, *rest in notes_of(part)]
+        errors = {model: message for model, status, message in notes if status != lib.REPEL_OK}
+        remarks = {model: message for model, status, message in notes if status == lib.REPEL_OK}
+        if errors and len(errors) == len(self):
+            raise EXCEPTIONS[notes[0][1]](_summary(errors, base, "is bad", "are bad"))
+        if errors:
+            summary = _summary(errors, base, "is bad", "are bad")
+            warnings.warn(f"{summary}. The others' results stand: see .errors", stacklevel=3)
+        if remarks:
+            verbs = (
+                ("is short", "are short") if samples is None else ("is unproved", "are unproved")
+            )
+            warnings.warn(f"{_summary(remarks, base, *verbs)}. See .notes", stacklevel=3)
+        widest = (
+            np.diff(offsets).max(initial=0) if self._catalogue is None else len(self._catalogue)
+        )
+        return Slates(
+            *_join([view_sets(part.sets, part) for part in parts]),
+            errors,
+            remarks,
+            text(parts[0].backend),
+            _add_up(reports) if reports else None,
+            (len(self),) if samples is None else (len(self), samples),
+            size,
+            int(widest),
+        )
+
+
+def _summary(messages: Mapping[int, str], base: int, one: str, many: str) -> str:
+    model, message = next(iter(messages.items()))
+    if len(messages) == 1:
+        return f"model {base + model} {one}: {message}"
+    return f"{len(messages)} models {many}, and the first is model {base + model}: {message}"
+
+
+def _join(parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    if len(parts) == 1:
+        return parts[0]
+    sizes = np.concatenate([[0], *(np.diff(offsets) for offsets, _ in parts)])
+    return np.cumsum(sizes, dtype=np.int64), np.concatenate([items for _, items in parts])
+
+
+def _add_up(reports: list[Report]) -> Report:
+    summed = ("samples", "proposals", "accepted", "setup_seconds", "sampling_seconds")
+    sums = {name: sum(getattr(report, name) for report in reports) for name in summed}
+    return dataclasses.replace(
+        min(reports, key=lambda report: report.epsilon),  # which is 0 without a guarantee
+        steps=max(report.steps for report in reports),
+        kappa=sum(report.kappa * report.samples for report in reports) / max(sums["samples"], 1),
+        **sums,
+    )
+
+
+def batch(
+    X: Any,
+    *,
+    candidates: Any = None,
+    quality: Any = None,
+    kernel: str | None = None,
+    bandwidth: float | None = None,
+    standardize: bool = False,
+    features: bool = False,
+    size: int | None = None,
+    shown: Any = None,
+    first_model: int = 0,
+    threads: int | None = None,
+) -> Batch:
+    """Many L-ensembles of points, or of `features`, such as one for each query.
+
+    X is models x items x columns, or a list of each model's rows. With `candidates` it is one
+    catalogue of rows: each model has a list of row numbers, or a row of a matrix padded with -1,
+    and results are rows of the catalogue. `quality` has a number for each item of each model.
+    `shown` lists each model's items that count as picked already, numbered as the results are.
+    The default `bandwidth` is each model's own median distance, which is slow to find.
+    `first_model` numbers the models from there, so that a batch can be split into parts.
+    """
+    catalogue = None
+    if candidates is None:
+        entries = Entries.of_rows(X)
+    else:
+        catalogue = as_rows("X", X)
+        catalogue = catalogue[:, None] if catalogue.ndim == 1 else catalogue
+        entries = Entries("candidates", candidates, np.int32, as_items)
+    qualities = None if quality is None else Entries("quality", quality, np.float64)
+    if qualities is not None:
+        entries.check_alike("quality", np.diff(qualities.offsets))
+    seen = None if shown is None else Entries("shown", shown, np.int32, as_items)
+    if seen is not None and len(seen) != len(entries):
+        raise ValueError(f"shown has {len(seen)} lists of items for {len(entries)} models")
+    if features and kernel is not None:
+        raise ValueError("features have no kernel, as L = X X^T: give one of the two")
+    fields = {
+        "features": bool(features),
+        "kernel": choice("kernel", kernel or "rbf"),
+        "standardize": bool(standardize),
+        "bandwidth": 0 if bandwidth is None else positive("bandwidth", bandwidth),
+        "first_model": count("first_model", first_model, most=MAX_INT32),
+    }
+    ids = None if catalogue is None else row_ids(X)
+    wanted = None if size is None else count("size", size)
+    return Batch(entries, catalogue, qualities, seen, fields, ids, threads, wanted)
