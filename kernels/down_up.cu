@@ -120,6 +120,7 @@ private:
     static_cast<Course &>(*this) = desk_.course;
     up_.take_up();
     up_.factor.size = rows;
+    Crew::sync(); // before the state is next put away
   }
 
   RP_DEVICE void suspend() {
