@@ -23,6 +23,11 @@ public:
   RP_DEVICE Factor(const rp_device_walk &job, unsigned char *shared)
       : job_(job), store_(job, shared) {}
 
+  RP_DEVICE int pinned() const { return job_.kernel.pinned; }
+  RP_DEVICE int size() const { return size_ - pinned(); } // negative until the pinned are in
+  RP_DEVICE const int32_t &member(int slot) const { return store_.item(pinned() + slot); }
+  RP_DEVICE Real add_ceiling(int item) const { return diagonal_entry<Real>(job_.kernel, item); }
+
   // Takes up the work of the last launch, which had factorised `built` items. A team with no chain
   // to run stays empty.
   RP_DEVICE void resume(bool running, int built, const int32_t *set, int set_size) {
@@ -39,16 +44,6 @@ public:
     for (int i = Team::lane(); i < set_size; i += Team::LANES) set[i] = member(i);
     if (to_resume) store_.save();
     return size_;
-  }
-
-  RP_DEVICE const int32_t &member(int slot) const {
-    return store_.item(pinned() + slot);
-  }
-  RP_DEVICE int size() const {
-    return size_ - pinned();
-  } // negative until the pinned are in
-  RP_DEVICE Real add_ceiling(int item) const {
-    return diagonal_entry<Real>(job_.kernel, item);
   }
 
   RP_DEVICE int find(int item) const {
@@ -96,9 +91,9 @@ public:
       if (!Team::any(move.enters() && d > move.threshold)) break;
     }
     Team::sync();
-    const Real d = fmax(diagonal - total(sums.explained), Real(0));
-    const Real c = total(sums.cross);
-    mu = total(sums.mu);
+    sums.gather(store_);
+    const Real d = fmax(diagonal - sums.explained, Real(0)), c = sums.cross;
+    mu = sums.mu;
     return !move.leaves() ? d : !move.enters() ? mu : fma(d, mu, c * c);
   }
 
@@ -114,10 +109,6 @@ private:
   static constexpr bool SINGLE = sizeof(Real) == sizeof(float);
   static constexpr Real FLOOR = SINGLE ? RP_PIVOT_FLOOR_SINGLE : RP_PIVOT_FLOOR_DOUBLE;
   static constexpr Real SMALLEST = SINGLE ? FLT_MIN : DBL_MIN; // whose inverse is finite
-
-  RP_DEVICE int pinned() const {
-    return job_.kernel.pinned;
-  }
 
   template <class Term> RP_DEVICE Term total(Term share) const {
     return Team::lane_sum(share, store_.sum_lanes());
@@ -154,14 +145,3 @@ private:
   Store store_;
   int size_ = 0; // with the pinned items
 };
-
-// Calls choose(Tag<Factor<...>>{}), with the kind of factor that the layout is for.
-template <class Set> struct Tag { using Type = Set; };
-
-template <class Real, class Choose> auto for_factor(const rp_walk_layout &layout, Choose choose) {
-  if (layout.tier == RP_TIER_GLOBAL) return choose(Tag<Factor<Real, 32, RP_TIER_GLOBAL>>{});
-  if (layout.chains_per_block == 1) return choose(Tag<Factor<Real, 32, RP_TIER_SHARED>>{});
-  if (layout.chains_per_block == 2) return choose(Tag<Factor<Real, 16, RP_TIER_SHARED>>{});
-  if (layout.chains_per_block == 4) return choose(Tag<Factor<Real, 8, RP_TIER_SHARED>>{});
-  return choose(Tag<Factor<Real, 4, RP_TIER_SHARED>>{});
-}

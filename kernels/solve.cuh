@@ -22,6 +22,16 @@ template <class Store> struct Sums {
     }
   }
 
+  // Gives every lane the whole sums.
+  RP_DEVICE void gather(const Store &store) {
+    using Team = typename Store::Team;
+    Team::butterfly(store.sum_lanes(), [&](int distance) {
+      explained += Team::across(explained, distance);
+      cross += Team::across(cross, distance);
+      mu += Team::across(mu, distance);
+    });
+  }
+
   int row;
   Real explained = 0, mu = 0, cross = 0;
 };

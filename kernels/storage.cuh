@@ -78,7 +78,7 @@ public:
 
   // In the same column, the entry so many slabs up.
   static RP_DEVICE Real &above(Real *entry, int slabs) {
-    return entry[-slabs * RP_WARP];
+    return entry[ptrdiff_t{-slabs} * RP_WARP];
   }
 
   // Sums over rows take only so many lanes, and any others repeat their work. Then no rounding
@@ -130,7 +130,7 @@ private:
     return reinterpret_cast<Real *>(items_in(block, chains) + chains * job_.layout.vector_length);
   }
 
-  template <int to_stride, int from_stride, class Word>
+  template <ptrdiff_t to_stride, ptrdiff_t from_stride, class Word>
   static RP_DEVICE void copy(Word *__restrict__ to, const Word *__restrict__ from, int count) {
 #pragma unroll 4
     for (int i = Team::lane(); i < count; i += LANES) to[i * to_stride] = from[i * from_stride];

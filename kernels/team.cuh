@@ -77,10 +77,7 @@ template <int lanes> struct LaneTeam {
 
   // Every lane gets the same bits, as each step adds the same two numbers.
   template <class Number> static RP_DEVICE Number lane_sum(Number value, int width = LANES) {
-#pragma unroll
-    for (int distance = 1; distance < LANES; distance *= 2)
-      if (distance < FEWEST_LANES || distance < width)
-        value += __shfl_xor_sync(RP_ALL_LANES, value, distance * CHAINS);
+    butterfly(width, [&](int distance) { value += across(value, distance); });
     return value;
   }
 
@@ -88,14 +85,27 @@ template <int lanes> struct LaneTeam {
   template <class Number>
   static RP_DEVICE Number sum_below(Number value, Number &total, int width) {
     Number below = total;
-#pragma unroll
-    for (int distance = 1; distance < LANES; distance *= 2) {
-      if (distance >= FEWEST_LANES && distance >= width) break;
-      const Number other = __shfl_xor_sync(RP_ALL_LANES, value, distance * CHAINS);
+    butterfly(width, [&](int distance) {
+      const Number other = across(value, distance);
       if (lane() & distance) below += other;
       value += other;
-    }
+    });
     total += value;
     return below;
+  }
+
+  // Calls step(1), step(2), step(4) and so on, below `width`. The usual width has no tests.
+  template <class Step> static RP_DEVICE void butterfly(int width, Step step) {
+    if (width == LANES) {
+#pragma unroll
+      for (int distance = 1; distance < LANES; distance *= 2) step(distance);
+    } else {
+#pragma unroll 1
+      for (int distance = 1; distance < width; distance *= 2) step(distance);
+    }
+  }
+
+  template <class Number> static RP_DEVICE Number across(Number value, int distance) {
+    return __shfl_xor_sync(RP_ALL_LANES, value, distance * CHAINS);
   }
 };

@@ -15,8 +15,13 @@ int rp_oldest_architecture(void) {
   return ascending[0] / 10;
 }
 
-// A chain with more lanes ends sooner, which is all that counts while the device has idle warps.
-rp_walk_layout rp_spread_layout(rp_walk_layout layout, int32_t count) {
+// While the device has room to spare, all that counts is how soon one chain ends. The result has
+// the same workspaces, and its arithmetic gives the same bits.
+static rp_walk_layout spread(rp_walk_layout layout, int32_t count) {
+  if (count <= layout.lone_chains) {
+    layout.tier = RP_TIER_SHARED;
+    layout.shared_bytes = int32_t(layout.workspace_bytes);
+  }
   while (layout.chains_per_block > 1 &&
          count <= layout.busy_blocks * (layout.chains_per_block / 2)) {
     layout.chains_per_block /= 2;
@@ -26,7 +31,7 @@ rp_walk_layout rp_spread_layout(rp_walk_layout layout, int32_t count) {
 }
 
 cudaError_t rp_launch_walk(const rp_device_walk *job, cudaStream_t stream) {
-  const rp_walk_layout layout = rp_spread_layout(job->layout, job->count);
+  const rp_walk_layout layout = spread(job->layout, job->count);
   unsigned blocks = (job->count + layout.chains_per_block - 1) / layout.chains_per_block;
   return rp_launch(kernel_for(layout), blocks, layout.threads, layout.shared_bytes, stream, *job);
 }

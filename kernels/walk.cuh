@@ -2,8 +2,7 @@
 #pragma once
 
 #include "draws.cuh"
-#include "team.cuh"
-#include "window.cuh"
+#include "factor.cuh"
 
 template <class Set> class Walk {
   using Real = typename Set::Real;
@@ -175,6 +174,18 @@ __global__ void __launch_bounds__(threads, blocks)
 }
 
 using WalkKernel = void (*)(rp_device_walk);
+
+template <class Real, int lanes, rp_tier tier = RP_TIER_SHARED> WalkKernel factor_walk() {
+  return walk<Factor<Real, lanes, tier>, RP_FACTOR_THREADS, RP_FACTOR_BLOCKS>;
+}
+
+template <class Real> WalkKernel factor_walk_for(const rp_walk_layout &layout) {
+  if (layout.tier == RP_TIER_GLOBAL) return factor_walk<Real, 32, RP_TIER_GLOBAL>();
+  if (layout.chains_per_block == 1) return factor_walk<Real, 32>();
+  if (layout.chains_per_block == 2) return factor_walk<Real, 16>();
+  if (layout.chains_per_block == 4) return factor_walk<Real, 8>();
+  return factor_walk<Real, 4>();
+}
 
 // Each precision has a file of its own, so that they compile side by side.
 WalkKernel rp_double_walk_kernel(const rp_walk_layout &layout);

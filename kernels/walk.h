@@ -46,9 +46,10 @@ typedef struct rp_walk_layout {
   int32_t threads, chains_per_block;
   int32_t rows; /* the triangle's, with one to spare for a swap; or a hash table's buckets */
   int32_t vector_length, triangle_start, numbers;
-  int32_t sum_lanes;       /* the fewest lanes that a chain may have */
-  int32_t busy_blocks;     /* a launch of few chains spreads them over up to so many warps */
-  int32_t shared_bytes;    /* of a block */
+  int32_t sum_lanes;    /* the fewest lanes that a chain may have */
+  int32_t lone_chains;  /* RP_TIER_GLOBAL: a launch of no more than these fits in shared memory */
+  int32_t busy_blocks;  /* a launch of few chains spreads them over up to so many warps */
+  int32_t shared_bytes; /* of a block */
   int64_t workspace_bytes; /* of a chain */
 } rp_walk_layout;
 
@@ -81,10 +82,6 @@ typedef struct rp_device_walk {
 
 /* The lowest compute capability that the kernels were built for, as in 75. */
 int rp_oldest_architecture(void);
-
-/* The layout of a launch of `count` chains. It differs only in its blocks, and gives the same bits.
- */
-rp_walk_layout rp_spread_layout(rp_walk_layout layout, int32_t count);
 
 cudaError_t rp_launch_walk(const rp_device_walk *job, cudaStream_t stream);
 

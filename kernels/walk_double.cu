@@ -1,9 +1,6 @@
 // The determinantal chains' kernels in double precision.
-#include "factor.cuh"
 #include "walk.cuh"
 
 WalkKernel rp_double_walk_kernel(const rp_walk_layout &layout) {
-  return for_factor<double>(layout, [](auto tag) -> WalkKernel {
-    return walk<typename decltype(tag)::Type, RP_FACTOR_THREADS, RP_FACTOR_BLOCKS>;
-  });
+  return factor_walk_for<double>(layout);
 }

@@ -4,7 +4,9 @@
 enum {
   RESERVED_BYTES = 1024, /* of a multiprocessor's shared memory, for each block */
   BUSY_WARPS = 8,        /* two for each of its schedulers */
-  FEWEST_GLOBAL_CHAINS = 4,
+  /* A lone warp mostly waits, and does less than the bandwidth of global memory allows. */
+  FEWEST_SHARED_CHAINS = 2,
+  FEWEST_GLOBAL_CHAINS = 4, /* or else their pairs leave shared memory too */
   HEADROOM = 24,
   /* A launch can end only between moves or draws, and these three keep each of those short. */
   LARGEST_FACTOR = 16384,
@@ -18,8 +20,7 @@ static int32_t resident_warps(int64_t bytes_each, int32_t shared) {
 }
 
 /* The kernels read whole groups of columns, and a row for each lane of a warp. The items and pivots
- * before the triangle, and some padding, keep such reads within memory that is not being written.
- */
+ * before the triangle, and some padding, keep such reads in memory that is not being written. */
 static rp_walk_layout factor_workspace(repel_precision precision, int32_t items) {
   items = RP_MAX(items, RP_COLUMN_GROUP);
   int64_t number = (int64_t)rp_number_bytes(precision), rows = items + 1;
@@ -43,7 +44,8 @@ static rp_walk_layout factor_workspace(repel_precision precision, int32_t items)
 rp_walk_layout rp_cuda_factor_layout(repel_precision precision, int32_t items, int32_t shared) {
   rp_walk_layout layout = factor_workspace(precision, items);
   for (int32_t chains = RP_MOST_CHAINS_PER_WARP; chains > 0; chains /= 2) {
-    if (resident_warps(chains * layout.workspace_bytes, shared) < (chains > 1 ? BUSY_WARPS : 1))
+    if (resident_warps(chains * layout.workspace_bytes, shared) <
+        (chains > 1 ? BUSY_WARPS : FEWEST_SHARED_CHAINS))
       continue;
     layout.tier = RP_TIER_SHARED;
     layout.chains_per_block = chains;
@@ -85,6 +87,8 @@ repel_status rp_cuda_layout(const rp_cuda_engine *engine, int32_t capacity, rp_w
                 : rp_cuda_factor_layout(engine->precision, engine->kernel.pinned + capacity,
                                         limits->shared_per_block);
   if (layout->tier == RP_TIER_SHARED) layout->busy_blocks = BUSY_WARPS * limits->multiprocessors;
+  if (layout->tier == RP_TIER_GLOBAL && layout->workspace_bytes <= limits->shared_per_block)
+    layout->lone_chains = limits->multiprocessors;
   int chains = 0;
   RP_CUDA(error, rp_walk_residents(layout, &chains));
   *residents = (int64_t)chains * limits->multiprocessors;

@@ -159,6 +159,22 @@ TEST(CudaChains, SpreadingChainsOverMoreLanesChangesNoBit) {
   }
 }
 
+// Shared memory holds one of these factors, so it takes a multiprocessor for each to use it.
+TEST(CudaChains, SlowMovingFromGlobalToSharedMemoryChangesNoBit) {
+  std::vector<Trace> traces;
+  for (int multiprocessors : {1, 2}) {
+    simt::Scope scope;
+    simt::settings().multiprocessors = multiprocessors;
+    simt::settings().kilohertz = 4000;
+    traces.push_back(
+        run({condition(rough(200), 135), REPEL_METHOD_EXCHANGE, 2, 30}, REPEL_BACKEND_CUDA));
+  }
+  EXPECT_TRUE(agree(traces[0], traces[1], 1e-15)); // kappa's terms are regrouped
+  rp_walk_layout layout = rp_cuda_factor_layout({}, 135, simt::Settings{}.shared_per_block);
+  EXPECT_EQ(layout.tier, RP_TIER_GLOBAL);
+  EXPECT_LE(layout.workspace_bytes, simt::Settings{}.shared_per_block);
+}
+
 // Sizes that leave each number of rows in the top slab, and that reach every kernel of a real card.
 TEST(CudaChains, SlowSetsOfManySizesMatchTheCpu) {
   for (int32_t size : {1, 2, 3, 4, 5, 15, 16, 17, 22, 31, 32, 33, 50, 64, 65, 79, 127, 129, 242})
