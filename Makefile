@@ -49,7 +49,8 @@ test-build:
 	$(call compile,build)
 
 test: test-build
-	$(call ctest,build)
+	@$(call ctest,build); status=$$?; \
+	  build/tests/cuda_tests --gtest_filter=Device.IsNamed | grep '^CUDA was'; exit $$status
 
 install: all
 	cmake --install build --prefix $(PREFIX)

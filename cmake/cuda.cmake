@@ -39,7 +39,14 @@ message(STATUS "CUDA ${CUDAToolkit_VERSION}, for architectures ${CMAKE_CUDA_ARCH
 
 add_library(repel_cuda MODULE ${repel_kernel_sources} ${repel_cuda_host_sources})
 target_include_directories(repel_cuda PRIVATE ${PROJECT_SOURCE_DIR}/kernels)
-target_link_libraries(repel_cuda PRIVATE repel_base CUDA::cudart CUDA::cublas CUDA::cusolver)
+target_link_libraries(repel_cuda PRIVATE repel_base CUDA::cudart ${CMAKE_DL_LIBS})
+# A run path to the toolkit would force its libraries on the rest of the process. The loader and the
+# module search for them instead (src/cuda/search.h), and try this toolkit late.
+set_target_properties(repel_cuda PROPERTIES SKIP_BUILD_RPATH ON)
+set(repel_cuda_definitions RP_CUDA_MAJOR="${CUDAToolkit_VERSION_MAJOR}"
+    RP_CUDA_FOLDER="${CUDAToolkit_LIBRARY_DIR}")
+target_compile_definitions(repel_loader PRIVATE ${repel_cuda_definitions})
+target_compile_definitions(repel_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:${repel_cuda_definitions}>")
 target_link_options(repel_cuda PRIVATE LINKER:--no-undefined,--exclude-libs,ALL)
 # Linters read these sources through the emulator's compile commands.
 set_target_properties(repel_cuda PROPERTIES OUTPUT_NAME repel-cuda CUDA_STANDARD 17

@@ -14,7 +14,7 @@ set(CPACK_DEBIAN_MAIN_PACKAGE_RECOMMENDS libopenblas0-openmp)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON) # which also has dpkg run ldconfig
 
 set(CPACK_DEBIAN_CUDA_DESCRIPTION
-    "The CUDA back end. It needs the runtime, cuBLAS and cuSOLVER of the toolkit that built it.")
+    "The CUDA back end. It needs the CUDA runtime, and uses cuBLAS and cuSOLVER if they are there.")
 set(CPACK_DEBIAN_CUDA_PACKAGE_DEPENDS "repel (= ${PROJECT_VERSION})")
 set(CPACK_DEBIAN_CUDA_PACKAGE_SHLIBDEPS OFF) # the toolkit often comes from outside dpkg
 set(CPACK_DEBIAN_MPI_DESCRIPTION "repel-mpi, which spreads a run over several GPUs or machines.")

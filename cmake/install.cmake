@@ -15,9 +15,6 @@ function(repel_link_as_installed target)
 endfunction()
 
 repel_link_as_installed(repel)
-if(TARGET repel_cuda)
-  repel_link_as_installed(repel_cuda ${CUDAToolkit_LIBRARY_DIR})
-endif()
 
 # Writes the header's declarations as the Python package reads them.
 function(repel_declare_for_python python output)

@@ -42,7 +42,7 @@ endforeach()
 add_library(repel_core STATIC ${repel_all_objects})
 target_link_libraries(repel_core PUBLIC repel_io LAPACK::LAPACK)
 
-add_library(repel_loader OBJECT src/cuda/loader.c)
+add_library(repel_loader OBJECT src/cuda/loader.c src/cuda/search.c)
 target_link_libraries(repel_loader PUBLIC repel_core ${CMAKE_DL_LIBS})
 
 add_library(repel SHARED ${repel_all_objects} $<TARGET_OBJECTS:repel_loader>)

@@ -120,6 +120,7 @@ private:
     static_cast<Course &>(*this) = desk_.course;
     up_.take_up();
     up_.factor.size = rows;
+    if (Crew::rank() == 0) chain() = held().chain; // a later call has given it a new goal
     Crew::sync(); // before the state is next put away
   }
 
@@ -130,12 +131,13 @@ private:
       own.position = up_.position, own.rung = up_.rung;
       held().chain = own;
       held().built = 1;
+      held().kept = own.status == RP_CHAIN_DONE;
       rows = up_.factor.size;
       desk_.course = *this;
     }
     up_.put_away();
     Crew::sync();
-    if (chain().status == RP_CHAIN_RUNNING) copy_cached(workspace(), cache());
+    copy_cached(workspace(), cache());
   }
 
   // ---- Turns ----

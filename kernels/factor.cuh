@@ -39,10 +39,10 @@ public:
     Team::sync();
   }
 
-  RP_DEVICE int suspend(bool to_resume, int32_t *set, int set_size) {
+  RP_DEVICE int suspend(int32_t *set, int set_size) {
 #pragma unroll 1
     for (int i = Team::lane(); i < set_size; i += Team::LANES) set[i] = member(i);
-    if (to_resume) store_.save();
+    store_.save();
     return size_;
   }
 

@@ -19,7 +19,7 @@ public:
     size_ = built;
   }
 
-  RP_DEVICE int suspend(bool /*to_resume*/, int32_t * /*set*/, int /*set_size*/) { return size_; }
+  RP_DEVICE int suspend(int32_t * /*set*/, int /*set_size*/) { return size_; }
 
   RP_DEVICE const int32_t &member(int slot) const { return items_[slot]; }
   RP_DEVICE int size() const { return size_; }

@@ -21,9 +21,10 @@ RP_DEVICE double entry_from_product(const rp_device_store &job, int i, int j, do
 // A block to a row.
 __global__ void __launch_bounds__(THREADS) store_rows(const __grid_constant__ rp_device_store job) {
   const int i = job.first + int(blockIdx.x), columns = rp_kernel_rows(&job.kernel);
-  const double *products = job.products + int64_t{blockIdx.x} * columns;
+  const int64_t row = int64_t{blockIdx.x} * columns;
   for (int j = int(threadIdx.x); j < columns; j += THREADS) {
-    double entry = entry_from_product(job, i, j, products[j]);
+    double entry = job.products ? entry_from_product(job, i, j, job.products[row + j])
+                                : rp_kernel_entry(&job.kernel, i, j);
     if (job.precision == REPEL_PRECISION_SINGLE)
       static_cast<float *>(job.matrix)[i * job.stride + j] = float(entry);
     else
@@ -35,4 +36,9 @@ __global__ void __launch_bounds__(THREADS) store_rows(const __grid_constant__ rp
 
 cudaError_t rp_launch_store(const rp_device_store *job, cudaStream_t stream) {
   return rp_launch(store_rows, job->count, THREADS, 0, stream, *job);
+}
+
+cudaError_t rp_find_code(void) {
+  cudaFuncAttributes attributes;
+  return cudaFuncGetAttributes(&attributes, reinterpret_cast<const void *>(store_rows));
 }

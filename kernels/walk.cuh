@@ -25,8 +25,10 @@ public:
     while (Team::any(running()) && !Team::any(clock64() > deadline));
     update_record(mine, [&](rp_chain &chain) { kappa_.flush(chain); });
     if (!mine) return;
-    const int built = set_.suspend(running(), items(), chain_.size);
-    if (Team::lane() == 0) held().built = built;
+    const int built = set_.suspend(items(), chain_.size);
+    if (Team::lane() != 0) return;
+    held().built = built;
+    held().kept = chain_.status == RP_CHAIN_DONE;
   }
 
 private:

@@ -58,6 +58,7 @@ typedef struct rp_device_chain {
   rp_chain chain;
   int32_t group; /* in the tally */
   int32_t built; /* how many items its workspace accounts for; 0 at first */
+  bool kept; /* set by a kernel that has left the workspace of a finished chain fit to go on from */
 } rp_device_chain;
 
 /* One launch. All pointers are to device memory, and the fields are as in rp_batch. */

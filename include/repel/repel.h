@@ -9,6 +9,7 @@
  *  - A struct that starts with `struct_size` may grow in later releases. Fill an options struct
  *    with its init function; a NULL options pointer means the defaults. For a result struct, set
  *    `struct_size` before the call.
+ *  - A thread's CUDA context and device stay as they are, in callbacks too.
  *  - A measure never changes. Any number of threads may use one at once. */
 #ifndef REPEL_REPEL_H
 #define REPEL_REPEL_H
@@ -42,8 +43,8 @@ typedef enum repel_status {
   REPEL_UNSUPPORTED = 2,     /* this measure, method and back end do not go together */
   REPEL_ILL_CONDITIONED = 3, /* rounding errors would distort the distribution */
   REPEL_UNCONVERGED = 4,     /* the pilot chains had not mixed by max_steps */
-  REPEL_NO_DEVICE = 5,       /* the CUDA module, driver or device is missing */
-  REPEL_DEVICE_FAILED = 6,   /* a CUDA, cuBLAS or cuSOLVER call failed */
+  REPEL_NO_DEVICE = 5, /* the CUDA module, driver or device is missing, busy or lost to a fork */
+  REPEL_DEVICE_FAILED = 6, /* a CUDA, cuBLAS or cuSOLVER call failed */
   REPEL_NO_MEMORY = 7,
   REPEL_WRITE_FAILED = 8,
   REPEL_CANCELLED = 9 /* a callback asked to stop */
@@ -225,7 +226,7 @@ typedef enum repel_method {
 } repel_method;
 
 typedef enum repel_backend {
-  REPEL_BACKEND_AUTO = 0, /* CUDA where it can run the job, else the CPU */
+  REPEL_BACKEND_AUTO = 0, /* CUDA where an estimate says that it pays, and it can run the job */
   REPEL_BACKEND_CPU = 1,
   REPEL_BACKEND_CUDA = 2 /* never falls back */
 } repel_backend;
@@ -268,7 +269,7 @@ typedef struct repel_run_options {
   int64_t start_size;
   uint64_t seed;       /* with a chain's number, it fixes that chain's path */
   int64_t first_chain; /* the number of the first chain, or of the first exact sample */
-  int64_t batch;       /* most samples in flight, with one chain per sample; 0: automatic */
+  int64_t batch;       /* most samples in one batch, with one chain per sample; 0: automatic */
   repel_backend backend;
   int32_t device;  /* CUDA device number */
   int32_t threads; /* 0: all cores. The sets do not depend on it */
@@ -321,7 +322,7 @@ typedef int (*repel_sink)(void *user, const repel_sets *batch);
 
 /* Draws the same sets as repel_sample(), and hands them to `sink` in order, on the calling thread.
  * Memory does not grow with the number of samples. The sink may read the choices and the guarantee
- * so far in `report`. */
+ * so far in `report`. On CUDA, other threads draw up to two batches ahead meanwhile. */
 REPEL_API repel_status repel_stream(const repel_measure *measure, const repel_run_options *options,
                                     repel_sink sink, void *user, repel_report *report,
                                     repel_error *error);

@@ -52,6 +52,7 @@ typedef struct rp_batch {
   double *draw_log_weights;
   int32_t *draw_items; /* rule.capacity to a draw */
   rp_tally *tally;
+  void *held; /* what the back end keeps for the next call on these chains; NULL at first */
 } rp_batch;
 
 /* The down-up chains of one model among many. The rule's ladder is the kernel's. */
@@ -63,7 +64,18 @@ typedef struct rp_model_chains {
 /* A target, made ready on one device in one precision. Several threads may use it at once. */
 typedef struct rp_engine rp_engine;
 
-#define RP_BACKEND_VERSION 2
+/* What an estimate of a GPU's speed goes by. */
+typedef struct rp_device_traits {
+  int32_t multiprocessors;
+  bool slow_doubles; /* as on consumer cards */
+} rp_device_traits;
+
+/* Whether the CPU could do what a device has failed to with this status. */
+static inline bool rp_is_out_of_reach(repel_status status) {
+  return status == REPEL_UNSUPPORTED || status == REPEL_NO_DEVICE || status == REPEL_NO_MEMORY;
+}
+
+#define RP_BACKEND_VERSION 3
 
 #define RP_METHOD_BIT(method) (1u << (method))
 
@@ -87,7 +99,8 @@ typedef struct rp_backend {
   int32_t (*capacity)(const rp_engine *engine, int32_t size);
   /* How many chains of that capacity it takes to keep the device busy. */
   int64_t (*width)(const rp_engine *engine, int32_t capacity, const rp_context *context);
-  /* Runs every RP_CHAIN_RUNNING chain until its status changes. Takes a batch of any size. */
+  /* Runs every RP_CHAIN_RUNNING chain until its status changes. Takes a batch of any size. If it
+   * fails, it holds nothing for the batch. */
   repel_status (*advance)(rp_engine *engine, rp_batch *batch, const rp_context *context);
   const struct rp_spectral_backend *spectral; /* NULL if exact samples are the host's work */
   /* Many small models at once, with no engine, in double precision. They are all of one form and,
@@ -95,6 +108,15 @@ typedef struct rp_backend {
   repel_status (*greedy)(rp_greedy_task *tasks, int32_t count, const rp_context *context);
   repel_status (*advance_models)(const rp_model_chains *models, int32_t count,
                                  const rp_context *context);
+
+  /* The rest is for devices only. This one leaves the device unstarted. */
+  repel_status (*traits)(int32_t device, rp_device_traits *traits, repel_error *error);
+  /* How many chains of that rule would run at once, in the memory that is free now. It fails as
+   * `advance` would if not even one can. */
+  repel_status (*admit)(rp_engine *engine, const rp_rule *rule, const rp_context *context,
+                        int64_t *at_once);
+  /* Gives up a batch's `held`, which is not NULL. */
+  void (*release)(rp_engine *engine, rp_batch *batch);
 } rp_backend;
 
 RP_END_C

@@ -2,6 +2,8 @@
 #ifndef REPEL_BACKEND_SPECTRAL_BACKEND_H
 #define REPEL_BACKEND_SPECTRAL_BACKEND_H
 
+#include <stdbool.h>
+
 #include "backend/projection.h"
 #include "base/context.h"
 
@@ -21,7 +23,8 @@ typedef struct rp_selections {
 /* Both decompositions take -L, whose ascending eigenvalues put those of L in descending order. */
 typedef struct rp_eigensolver {
   /* REPEL_NO_MEMORY, saying what is short, unless there is room to decompose a matrix of this
-   * order, as the dual of so many `rows` if that is not 0. */
+   * order, as the dual of so many `rows` if that is not 0. REPEL_UNSUPPORTED past a device's
+   * largest order. */
   repel_status (*check_room)(int32_t order, int32_t rows, const rp_context *context);
   /* Replaces -L, of which the column-major lower triangle is read, by its eigenvectors, one after
    * another, and writes its eigenvalues. */
@@ -33,6 +36,7 @@ typedef struct rp_eigensolver {
 } rp_eigensolver;
 
 typedef struct rp_spectral_backend {
+  bool (*has_solver)(void); /* loads the libraries that `solver` needs, if they are there */
   rp_eigensolver solver;
   repel_status (*open)(const rp_projection *projection, const rp_context *context,
                        rp_projector **projector);
@@ -40,8 +44,6 @@ typedef struct rp_spectral_backend {
   repel_status (*project)(rp_projector *projector, const rp_selections *selections,
                           const rp_context *context);
 } rp_spectral_backend;
-
-extern const rp_spectral_backend rp_cuda_spectral; /* in the CUDA module */
 
 RP_END_C
 #endif

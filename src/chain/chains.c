@@ -64,6 +64,7 @@ static void free_draws(rp_batch *batch) {
 }
 
 void rp_chains_free(rp_chains *chains) {
+  if (chains->batch.held) chains->setup.backend->release(chains->setup.engine, &chains->batch);
   free_draws(&chains->batch);
   free(RP_TAKE(chains->batch.chains));
   free(RP_TAKE(chains->batch.items));
@@ -173,6 +174,23 @@ repel_status rp_chains_schedule(rp_chains *chains, const rp_schedule *schedule,
   return REPEL_OK;
 }
 
+/* A device that fails has left every chain either finished or untouched. */
+static repel_status advance_somewhere(rp_chains *chains, const rp_context *context) {
+  rp_setup *setup = &chains->setup;
+  if (chains->retreat && setup->backend->id != REPEL_BACKEND_CPU) {
+    repel_error why = {""};
+    rp_context trial = *context;
+    trial.error = &why;
+    repel_status status = setup->backend->advance(setup->engine, &chains->batch, &trial);
+    if (status == REPEL_OK) return REPEL_OK;
+    if (!rp_is_out_of_reach(status)) return RP_FAIL(context->error, status, "%s", why.message);
+    *chains->retreat = why;
+    RP_TRY(rp_setup_move_to_cpu(setup, context));
+    chains->batch.rule.scale = setup->rule.scale;
+  }
+  return setup->backend->advance(setup->engine, &chains->batch, context);
+}
+
 repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
                                const rp_context *context) {
   rp_batch *batch = &chains->batch;
@@ -180,7 +198,7 @@ repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
   RP_TRY(rp_chains_schedule(chains, schedule, context->error));
   rp_context round = *context;
   for (bool running = true; running; round = rp_context_part(context, 1, 1)) {
-    RP_TRY(chains->setup.backend->advance(chains->setup.engine, batch, &round));
+    RP_TRY(advance_somewhere(chains, &round));
     RP_TRY(resume(chains, context, &running));
   }
   return REPEL_OK;
@@ -196,6 +214,15 @@ void rp_chains_add_totals(const rp_chains *chains, rp_totals *totals) {
     totals->kappa_sum += chain->kappa_sum;
     totals->kappa_count += chain->kappa_count;
   }
+}
+
+void rp_totals_add(rp_totals *totals, const rp_totals *more) {
+  totals->proposals += more->proposals;
+  totals->accepted += more->accepted;
+  totals->exposure += more->exposure;
+  totals->turns += more->turns;
+  totals->kappa_sum += more->kappa_sum;
+  totals->kappa_count += more->kappa_count;
 }
 
 bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t steps,

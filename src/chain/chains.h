@@ -14,6 +14,9 @@ typedef struct rp_chains {
   rp_setup setup;
   bool started;
   rp_batch batch; /* read the chains and their draws here */
+  /* If this is set, chains that a device cannot take go on from where they are on the CPU, and the
+   * device's error is left here. Not for a tally or traces, which may then shift by a constant. */
+  repel_error *retreat;
 } rp_chains;
 
 /* What one call of rp_chains_advance() does. */
@@ -42,9 +45,9 @@ repel_status rp_chains_start_at(rp_chains *chains, int32_t chain, const int32_t 
 repel_status rp_chains_start_near(rp_chains *chains, int32_t chain, int32_t size,
                                   const rp_context *context);
 
-/* Advances every chain, and stops at the last draw. Zero steps just makes the starts. Each call
- * factorises the sets afresh, at the cost of about |S| / 3 proposals. Paths do not depend on how
- * the steps are divided among calls, ties within rounding aside. */
+/* Advances every chain, and stops at the last draw. Zero steps just makes the starts. On the CPU
+ * each call factorises the sets afresh, at the cost of about |S| / 3 proposals. Paths do not depend
+ * on how the steps are divided among calls, ties within rounding aside. */
 repel_status rp_chains_advance(rp_chains *chains, const rp_schedule *schedule,
                                const rp_context *context);
 
@@ -67,6 +70,7 @@ typedef struct rp_totals {
 } rp_totals;
 
 void rp_chains_add_totals(const rp_chains *chains, rp_totals *totals);
+void rp_totals_add(rp_totals *totals, const rp_totals *more);
 
 /* Whether rounding moves the law after so many steps of `down-up` by far less than epsilon. */
 bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t steps,

@@ -3,7 +3,6 @@
 #include "base/memory.h"
 #include "chain/ladder.h"
 #include "chain/proposal.h"
-#include "cpu/backend.h"
 
 static repel_status check_moves(repel_method method, bool fixed, repel_error *error) {
   const rp_method *row = rp_method_of(method);
@@ -45,19 +44,8 @@ static repel_status open_engine(rp_setup *setup, const rp_context *context) {
   return REPEL_OK;
 }
 
-static repel_status choose_engine(rp_setup *setup, const rp_context *context, repel_error *why) {
-  RP_TRY(rp_measure_backend(setup->measure, context, &setup->backend, why));
-  repel_status status = open_engine(setup, context);
-  if (status != REPEL_UNSUPPORTED || context->backend != REPEL_BACKEND_AUTO ||
-      setup->backend->id == REPEL_BACKEND_CPU)
-    return status;
-  rp_set_message(why, "the CUDA back end cannot run this measure's chains");
-  setup->backend = rp_cpu_backend();
-  return open_engine(setup, context);
-}
-
 repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_method method,
-                           repel_precision precision, const rp_context *context, repel_error *why) {
+                           repel_precision precision, const rp_context *context) {
   const rp_method *row = rp_method_of(method);
   rp_model *model = measure->model;
   *setup = (rp_setup){.measure = measure,
@@ -74,7 +62,8 @@ repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_
                    row->name);
   if (model->family->check_chains)
     RP_TRY(model->family->check_chains(model, measure->size, context));
-  RP_TRY(choose_engine(setup, context, why));
+  RP_TRY(rp_measure_backend(measure, context, &setup->backend));
+  RP_TRY(open_engine(setup, context));
   RP_TRY(rp_measure_typical_size(measure, context, &setup->typical_size));
   if (row->proposal == RP_PROPOSAL_LEVERAGE)
     RP_TRY(rp_informed_proposal(measure, context, &setup->rule));
@@ -83,6 +72,16 @@ repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_
     RP_TRY(rp_once_get(&measure->cache->ladder, &recipe, setup, context, &setup->rule.ladder));
   }
   return rp_setup_fit(setup, rp_roomy_size(measure, setup->typical_size), context, &setup->rule);
+}
+
+repel_status rp_setup_move_to_cpu(rp_setup *setup, const rp_context *context) {
+  if (setup->backend->id == REPEL_BACKEND_CPU) return REPEL_OK;
+  rp_context host = *context;
+  host.backend = REPEL_BACKEND_CPU;
+  rp_setup moved;
+  RP_TRY(rp_setup_make(&moved, setup->measure, setup->rule.method, setup->precision, &host));
+  *setup = moved;
+  return REPEL_OK;
 }
 
 repel_status rp_setup_fit(const rp_setup *setup, int32_t size, const rp_context *context,

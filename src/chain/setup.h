@@ -17,11 +17,13 @@ typedef struct rp_setup {
   rp_rule rule; /* but for its seed, with room for a typical set */
 } rp_setup;
 
-/* Makes a chain method ready on the context's back end. REPEL_BACKEND_AUTO takes CUDA if it can,
- * and otherwise gives the reason in `why`, unless that is NULL. The model must have items.
- * REPEL_UNSUPPORTED names a method or a back end that works. */
+/* Makes a chain method ready on the context's back end, where REPEL_BACKEND_AUTO is the CPU. The
+ * model must have items. REPEL_UNSUPPORTED names a method or a back end that works. */
 repel_status rp_setup_make(rp_setup *setup, const repel_measure *measure, repel_method method,
-                           repel_precision precision, const rp_context *context, repel_error *why);
+                           repel_precision precision, const rp_context *context);
+
+/* Makes it the same method's on the CPU, unless it is. A failure leaves it as it was. */
+repel_status rp_setup_move_to_cpu(rp_setup *setup, const rp_context *context);
 
 /* Gives a rule the capacity for sets of `size` items, or for the largest that there can be. */
 repel_status rp_setup_fit(const rp_setup *setup, int32_t size, const rp_context *context,

@@ -63,8 +63,7 @@ repel_status rp_prepare_partners(rp_trial *trial) {
   const repel_measure *measure = trial->measure;
   rp_context context = trial->context;
   context.backend = REPEL_BACKEND_CPU; /* so that a device is not its own judge */
-  RP_TRY(rp_setup_make(&trial->setup, measure, trial->against, REPEL_PRECISION_DOUBLE, &context,
-                       NULL));
+  RP_TRY(rp_setup_make(&trial->setup, measure, trial->against, REPEL_PRECISION_DOUBLE, &context));
   trial->steps = trial->against == REPEL_METHOD_DOWN_UP ? down_up_steps(measure)
                                                         : metropolis_steps(trial->typical_size);
   return REPEL_OK;

@@ -7,11 +7,11 @@
 
 RP_BEGIN_C
 
-/* Lays out the chains of a rule that has a ladder, and puts their model on the current device, in
- * memory that the session owns. `residents` is how many of them the device runs at once. */
-repel_status rp_cuda_plan_down_up(const rp_cuda_engine *engine, const rp_rule *rule,
-                                  rp_cuda_session *session, rp_down_up_plan *plan,
-                                  int64_t *residents);
+/* Lays out the chains of a rule that has a ladder, and fills in their model, whose tables the
+ * engine keeps on the device. `residents` is how many of the chains the device runs at once. */
+repel_status rp_cuda_plan_down_up(rp_cuda_engine *engine, const rp_rule *rule,
+                                  const rp_context *context, rp_down_up_layout *layout,
+                                  rp_device_model *model, int64_t *residents);
 
 RP_END_C
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "cuda/libraries.h"
 #include "stored_kernel.h"
 
 enum {
@@ -102,18 +103,23 @@ static repel_status store_kernel(rp_cuda_engine *engine, const rp_kernel *kernel
   engine->kernel.rows = job.matrix;
 
   RP_AUTO_SESSION rp_cuda_session scratch = {0};
+  RP_AUTO_CUBLAS rp_cublas blas = {0};
   double *products = NULL;
   RP_TRY(rp_cuda_open(&scratch, context));
-  RP_TRY(rp_cuda_need_blas(&scratch));
   RP_TRY(upload_sources(&scratch, kernel, &job));
-  RP_TRY(rp_cuda_alloc(&scratch, (int64_t)piece * rows, sizeof(double), &products));
+  if (rp_has_cublas()) {
+    RP_TRY(rp_cublas_open(&blas, &scratch));
+    RP_TRY(rp_cuda_alloc(&scratch, (int64_t)piece * rows, sizeof(double), &products));
+  }
   job.products = products;
   const double one = 1, zero = 0, *all = job.kernel.rows;
   for (; job.first < rows; job.first += job.count) {
     job.count = RP_MIN(piece, rows - job.first);
-    RP_CUBLAS(context->error,
-              cublasDgemm(scratch.blas, CUBLAS_OP_T, CUBLAS_OP_N, rows, job.count, dim, &one, all,
-                          dim, all + (int64_t)job.first * dim, dim, &zero, products, rows));
+    if (blas.handle)
+      RP_TRY(rp_cublas_status(blas.gemm(blas.handle, CUBLAS_OP_T, CUBLAS_OP_N, rows, job.count, dim,
+                                        &one, all, dim, all + (int64_t)job.first * dim, dim, &zero,
+                                        products, rows),
+                              "cublasDgemm", context->error));
     RP_CUDA(context->error, rp_launch_store(&job, scratch.stream));
     RP_TRY(rp_cuda_wait(&scratch));
     RP_TRY(rp_context_tick(context, 0));
@@ -139,8 +145,12 @@ static repel_status upload_kernel(rp_cuda_engine *engine, const rp_kernel *kerne
 
 static repel_status upload_target(rp_cuda_engine *engine, const rp_target *target,
                                   const rp_context *context) {
+  RP_AUTO_VISIT rp_cuda_visit visit = {0};
+  RP_TRY(rp_cuda_device_open(&engine->device, context));
+  RP_TRY(rp_cuda_enter(&visit, &engine->device, context));
+  RP_CUDA(context->error, rp_find_code());
   RP_TRY(rp_cuda_open(&engine->session, context));
-  if (target->kernel) return upload_kernel(engine, target->kernel, context);
+  if (target->kernel) return upload_kernel(engine, target->kernel, &visit.context);
   return rp_cuda_clone(&engine->session, target->odds, target->n, sizeof(double), &engine->odds);
 }
 
@@ -152,7 +162,7 @@ repel_status rp_cuda_engine_open(const rp_target *target, repel_precision precis
                    "this measure's chains do not run on CUDA: use the CPU back end");
   rp_cuda_engine *self = RP_NEW(rp_cuda_engine, 1);
   if (!self) return RP_OUT_OF_MEMORY(context->error, "the CUDA engine");
-  self->device = context->device;
+  rp_cuda_pool_open(&self->pool);
   self->precision = precision;
   self->given = target->kernel;
   repel_status status = upload_target(self, target, context);
@@ -165,6 +175,46 @@ repel_status rp_cuda_engine_open(const rp_target *target, repel_precision precis
 }
 
 void rp_cuda_engine_close(rp_engine *engine) {
-  if (engine) rp_cuda_close(&((rp_cuda_engine *)engine)->session);
-  free(engine);
+  rp_cuda_engine *self = (rp_cuda_engine *)engine;
+  if (!self) return;
+  rp_cuda_visit visit = {0};
+  rp_cuda_enter_to_close(&visit, &self->device);
+  rp_cuda_pool_close(&self->pool);
+  rp_once_map_clear(&self->tables);
+  rp_cuda_close(&self->session);
+  rp_cuda_leave(&visit);
+  free(self);
+}
+
+/* The first two fields are the request. */
+typedef struct table_copy {
+  const rp_cuda_engine *engine;
+  rp_cuda_table table;
+  rp_cuda_session owner;
+  const void *device;
+} table_copy;
+
+static repel_status upload_table(const void *request, const rp_context *context, void **value) {
+  table_copy *copy = *value = rp_copy(request, 1, sizeof *copy);
+  if (!copy) return RP_OUT_OF_MEMORY(context->error, "a CUDA table");
+  const rp_cuda_table *table = &copy->table;
+  RP_TRY(rp_cuda_open(&copy->owner, context));
+  if (table->upload) return table->upload(copy->engine, table->host, &copy->owner, &copy->device);
+  return rp_cuda_clone(&copy->owner, table->host, table->bytes, 1, &copy->device);
+}
+
+static void discard_table(void *value) {
+  rp_cuda_close(&((table_copy *)value)->owner);
+  free(value);
+}
+
+repel_status rp_cuda_find_table(rp_cuda_engine *engine, rp_cuda_table table,
+                                const rp_context *context, void *address) {
+  static const rp_recipe recipe = {"a CUDA table", upload_table, discard_table, NULL};
+  const table_copy request = {.engine = engine, .table = table}, *copy = &request;
+  if (table.host)
+    RP_TRY(
+        rp_once_map_get(&engine->tables, (intptr_t)table.host, &recipe, &request, context, &copy));
+  memcpy(address, &copy->device, sizeof copy->device);
+  return REPEL_OK;
 }

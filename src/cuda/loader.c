@@ -1,42 +1,15 @@
-/* Finds the CUDA back end. The module pulls in cuBLAS and cuSOLVER, which are slow to load, so it
- * is opened only once the driver has shown a device. */
+/* Finds the CUDA back end. The module is opened only once the driver has shown a device. */
 #include <dlfcn.h>
-#include <limits.h>
-#include <link.h>
 #include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "cuda/loader.h"
 #include "cuda/module.h"
-
-enum { DRIVER_STUB = 34, DRIVER_NO_DEVICE = 100 }; /* CUresult values */
-
-static bool program_folder(char folder[PATH_MAX]) {
-  ssize_t length = readlink("/proc/self/exe", folder, PATH_MAX - 1);
-  char *slash = length > 0 ? memrchr(folder, '/', (size_t)length) : NULL;
-  if (slash) *slash = '\0';
-  return slash != NULL;
-}
-
-/* The absolute folder of the library, or program, that holds this code. A library's own name may
- * be relative to a directory that the process has since left; its origin is not. */
-static bool own_folder(char folder[PATH_MAX]) {
-  static const char anchor = 0;
-  Dl_info info;
-  struct link_map *map = NULL;
-  if (!dladdr1(&anchor, &info, (void **)&map, RTLD_DL_LINKMAP) || !map) return false;
-  if (!map->l_name[0]) return program_folder(folder);
-  void *library = dlopen(map->l_name, RTLD_LAZY | RTLD_NOLOAD);
-  if (!library) return false;
-  bool found = dlinfo(library, RTLD_DI_ORIGIN, folder) == 0 && folder[0] == '/';
-  dlclose(library);
-  return found;
-}
+#include "cuda/search.h"
 
 static repel_status find_module(char path[PATH_MAX], repel_error *error) {
   char folder[PATH_MAX];
-  if (!own_folder(folder) ||
+  if (!rp_own_folder(folder) ||
       snprintf(path, PATH_MAX, "%s/%s", folder, RP_CUDA_MODULE_FILE) >= PATH_MAX)
     return RP_FAIL(error, REPEL_NO_DEVICE,
                    "the CUDA module is missing: the library's own folder is unknown");
@@ -58,10 +31,11 @@ static repel_status find_device(int32_t device, repel_error *error) {
                    "the CUDA driver is missing: libcuda.so.1 does not load");
   int count = 0, result = start(0);
   if (result == 0) result = count_devices(&count);
-  if (result == DRIVER_STUB)
+  if (result == RP_DRIVER_NOT_INITIALIZED) return rp_cuda_refuse_fork(error);
+  if (result == RP_DRIVER_STUB)
     return RP_FAIL(error, REPEL_NO_DEVICE,
                    "the CUDA driver is missing: libcuda.so.1 is the toolkit's stub");
-  if (result != 0 && result != DRIVER_NO_DEVICE)
+  if (result != 0 && result != RP_DRIVER_NO_DEVICE)
     return RP_FAIL(error, REPEL_NO_DEVICE,
                    "the CUDA driver does not start (error %d): see whether nvidia-smi runs",
                    result);
@@ -73,6 +47,13 @@ repel_status rp_cuda_backend(int32_t device, const rp_backend **backend, repel_e
   *backend = NULL;
   RP_TRY(find_module(path, error));
   RP_TRY(find_device(device, error));
+#ifdef RP_CUDA_MAJOR
+  /* The module has no run path, and binds to this copy. */
+  if (!rp_open_nvidia("cuda_runtime", "libcudart.so." RP_CUDA_MAJOR))
+    return RP_FAIL(error, REPEL_NO_DEVICE,
+                   "the CUDA runtime is missing: install libcudart.so." RP_CUDA_MAJOR
+                   ", or name its toolkit in CUDA_HOME");
+#endif
   void *module = dlopen(path, RTLD_NOW | RTLD_LOCAL);
   if (!module)
     return RP_FAIL(error, REPEL_NO_DEVICE, "the CUDA module does not load: %s", dlerror());

@@ -3,8 +3,9 @@
 
 #include <stdio.h>
 
-#include "backend/spectral_backend.h"
 #include "cuda/engine.h"
+#include "cuda/libraries.h"
+#include "cuda/spectral.h"
 
 #ifndef RP_CUDA_NAME
 #define RP_CUDA_NAME "cuda"
@@ -12,6 +13,7 @@
 
 static repel_status describe(int32_t device, repel_device_info *info, repel_error *error) {
   int count = 0;
+  RP_TRY(rp_cuda_check_process(error));
   cudaError_t result = cudaGetDeviceCount(&count);
   if (result == cudaErrorInsufficientDriver)
     return RP_FAIL(error, REPEL_NO_DEVICE,
@@ -35,12 +37,28 @@ static repel_status describe(int32_t device, repel_device_info *info, repel_erro
   return REPEL_OK;
 }
 
+static repel_status traits(int32_t device, rp_device_traits *found, repel_error *error) {
+  int multiprocessors = 0, ratio = 0;
+  RP_TRY(rp_cuda_check_process(error));
+  RP_CUDA(error, cudaDeviceGetAttribute(&multiprocessors, cudaDevAttrMultiProcessorCount, device));
+  RP_CUDA(error,
+          cudaDeviceGetAttribute(&ratio, cudaDevAttrSingleToDoublePrecisionPerfRatio, device));
+  *found = (rp_device_traits){.multiprocessors = multiprocessors, .slow_doubles = ratio > 4};
+  return REPEL_OK;
+}
+
+static const rp_spectral_backend spectral = {
+    .has_solver = rp_has_cusolver,
+    .solver = {rp_cuda_check_room, rp_cuda_symmetric, rp_cuda_dual},
+    .open = rp_cuda_projector_open,
+    .close = rp_cuda_projector_close,
+    .project = rp_cuda_project};
+
 const rp_backend repel_cuda_module = {.version = RP_BACKEND_VERSION,
                                       .name = RP_CUDA_NAME,
                                       .id = REPEL_BACKEND_CUDA,
-                                      .targets = RP_TARGET_KERNEL | RP_TARGET_ODDS,
-                                      .methods = RP_PROPOSING_METHODS |
-                                                 RP_METHOD_BIT(REPEL_METHOD_DOWN_UP),
+                                      .targets = RP_CUDA_TARGETS,
+                                      .methods = RP_CUDA_METHODS,
                                       .exact_width = 1 << 14,
                                       .describe = describe,
                                       .open = rp_cuda_engine_open,
@@ -48,4 +66,7 @@ const rp_backend repel_cuda_module = {.version = RP_BACKEND_VERSION,
                                       .capacity = rp_cuda_capacity,
                                       .width = rp_cuda_width,
                                       .advance = rp_cuda_advance,
-                                      .spectral = &rp_cuda_spectral};
+                                      .spectral = &spectral,
+                                      .traits = traits,
+                                      .admit = rp_cuda_admit,
+                                      .release = rp_cuda_release_batch};

@@ -3,14 +3,15 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "cuda/visit.h"
 
 typedef struct rp_cuda_block {
   void *start;
   bool pinned;
 } rp_cuda_block;
 
-static repel_status failure(bool no_memory, const char *call, const char *cause, int code,
-                            repel_error *error) {
+repel_status rp_cuda_failure(bool no_memory, const char *call, const char *cause, int code,
+                             repel_error *error) {
   cudaGetLastError(); /* or the next launch would report this failure as its own */
   int name = (int)strcspn(call, "(");
   if (no_memory) return RP_FAIL(error, REPEL_NO_MEMORY, "out of memory in CUDA's %.*s", name, call);
@@ -18,22 +19,27 @@ static repel_status failure(bool no_memory, const char *call, const char *cause,
                  call, cause, code);
 }
 
+/* A cubin runs only within its major version, and PTX only under a driver that can compile it. */
+static bool means_no_code(cudaError_t result) {
+  return result == cudaErrorNoKernelImageForDevice || result == cudaErrorInvalidDeviceFunction ||
+         result == cudaErrorUnsupportedPtxVersion || result == cudaErrorJitCompilerNotFound ||
+         result == cudaErrorJitCompilationDisabled;
+}
+
 repel_status rp_cuda_status(cudaError_t result, const char *call, repel_error *error) {
   if (result == cudaSuccess) return REPEL_OK;
-  return failure(result == cudaErrorMemoryAllocation, call, cudaGetErrorString(result), (int)result,
-                 error);
-}
-
-repel_status rp_cublas_status(cublasStatus_t result, const char *call, repel_error *error) {
-  if (result == CUBLAS_STATUS_SUCCESS) return REPEL_OK;
-  return failure(result == CUBLAS_STATUS_ALLOC_FAILED, call, cublasGetStatusString(result),
-                 (int)result, error);
-}
-
-repel_status rp_cusolver_status(cusolverStatus_t result, const char *call, repel_error *error) {
-  if (result == CUSOLVER_STATUS_SUCCESS) return REPEL_OK;
-  return failure(result == CUSOLVER_STATUS_ALLOC_FAILED, call, "cuSOLVER error", (int)result,
-                 error);
+  const char *cause = cudaGetErrorString(result);
+  repel_status status =
+      rp_cuda_failure(result == cudaErrorMemoryAllocation, call, cause, (int)result, error);
+  if (means_no_code(result))
+    return RP_FAIL(error, REPEL_NO_DEVICE,
+                   "the CUDA module has no code that this device can run (%s): use a newer driver, "
+                   "or build with -DCMAKE_CUDA_ARCHITECTURES=native",
+                   cause);
+  if (result == cudaErrorDevicesUnavailable)
+    return RP_FAIL(error, REPEL_NO_DEVICE,
+                   "the CUDA device is busy (%s): use another device, or the CPU back end", cause);
+  return status;
 }
 
 static repel_status read_limits(int device, rp_cuda_limits *limits, repel_error *error) {
@@ -51,8 +57,6 @@ static repel_status read_limits(int device, rp_cuda_limits *limits, repel_error 
 
 repel_status rp_cuda_open(rp_cuda_session *session, const rp_context *context) {
   *session = (rp_cuda_session){.error = context->error};
-  cudaGetLastError(); /* the application may have left one of its own */
-  RP_CUDA(session->error, cudaSetDevice(context->device));
   RP_TRY(read_limits(context->device, &session->limits, session->error));
   cudaStream_t stream = NULL;
   RP_CUDA(session->error, cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking));
@@ -66,14 +70,12 @@ static cudaError_t free_block(rp_cuda_block block) {
 
 /* Results were read after a checked wait, so a failure here spoils none and has no remedy. */
 void rp_cuda_close(rp_cuda_session *session) {
-  if (!session->stream) return;
-  cudaStreamSynchronize(session->stream);
-  if (session->solver_params) cusolverDnDestroyParams(session->solver_params);
-  if (session->solver) cusolverDnDestroy(session->solver);
-  if (session->blas) cublasDestroy(session->blas);
-  for (int64_t i = 0; i < session->block_count; i++) free_block(session->blocks[i]);
-  cudaStreamDestroy(session->stream);
-  cudaGetLastError();
+  if (session->stream && !rp_cuda_is_forked()) {
+    cudaStreamSynchronize(session->stream);
+    for (int64_t i = 0; i < session->block_count; i++) free_block(session->blocks[i]);
+    cudaStreamDestroy(session->stream);
+    cudaGetLastError();
+  }
   free(session->blocks);
   *session = (rp_cuda_session){0};
 }
@@ -152,27 +154,5 @@ repel_status rp_cuda_free_memory(rp_cuda_session *session, double *bytes) {
   size_t available = 0, total = 0;
   RP_CUDA(session->error, cudaMemGetInfo(&available, &total));
   *bytes = (double)available;
-  return REPEL_OK;
-}
-
-repel_status rp_cuda_need_blas(rp_cuda_session *session) {
-  if (session->blas) return REPEL_OK;
-  cublasHandle_t blas = NULL;
-  RP_CUBLAS(session->error, cublasCreate(&blas));
-  session->blas = blas;
-  RP_CUBLAS(session->error, cublasSetStream(blas, session->stream));
-  RP_CUBLAS(session->error, cublasSetMathMode(blas, CUBLAS_DEFAULT_MATH));
-  return REPEL_OK;
-}
-
-repel_status rp_cuda_need_solver(rp_cuda_session *session) {
-  if (session->solver) return REPEL_OK;
-  cusolverDnHandle_t solver = NULL;
-  RP_CUSOLVER(session->error, cusolverDnCreate(&solver));
-  session->solver = solver;
-  RP_CUSOLVER(session->error, cusolverDnSetStream(solver, session->stream));
-  cusolverDnParams_t params = NULL;
-  RP_CUSOLVER(session->error, cusolverDnCreateParams(&params));
-  session->solver_params = params;
   return REPEL_OK;
 }

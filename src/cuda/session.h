@@ -2,24 +2,31 @@
 #ifndef REPEL_CUDA_SESSION_H
 #define REPEL_CUDA_SESSION_H
 
-#include <cublas_v2.h>
 #include <cuda_runtime_api.h>
-#include <cusolverDn.h>
+#include <stdbool.h>
 
 #include "base/context.h"
 
 RP_BEGIN_C
 
-/* A call's result as REPEL_OK, REPEL_NO_MEMORY or REPEL_DEVICE_FAILED. The message names the
- * function that the text `call` starts with. */
-repel_status rp_cuda_status(cudaError_t result, const char *call, repel_error *error);
-repel_status rp_cublas_status(cublasStatus_t result, const char *call, repel_error *error);
-repel_status rp_cusolver_status(cusolverStatus_t result, const char *call, repel_error *error);
+/* Of each array within a block of device memory. */
+enum { RP_CUDA_ALIGNMENT = 256 };
 
-/* Each returns from the caller if the call fails. Kernel launchers return a cudaError_t. */
+static inline int64_t rp_round_up(int64_t value, int64_t unit) {
+  return (value + unit - 1) / unit * unit;
+}
+
+/* REPEL_NO_MEMORY or REPEL_DEVICE_FAILED. The message names the function that the text `call`
+ * starts with. */
+repel_status rp_cuda_failure(bool no_memory, const char *call, const char *cause, int code,
+                             repel_error *error);
+
+/* A call's result as REPEL_OK, one of those, or REPEL_NO_DEVICE if the device is busy or the module
+ * has no code for it. */
+repel_status rp_cuda_status(cudaError_t result, const char *call, repel_error *error);
+
+/* Returns from the caller if the call fails. Kernel launchers return a cudaError_t. */
 #define RP_CUDA(error, call) RP_TRY(rp_cuda_status(call, #call, error))
-#define RP_CUBLAS(error, call) RP_TRY(rp_cublas_status(call, #call, error))
-#define RP_CUSOLVER(error, call) RP_TRY(rp_cusolver_status(call, #call, error))
 
 typedef struct rp_cuda_limits {
   int multiprocessors;
@@ -32,15 +39,13 @@ typedef struct rp_cuda_limits {
 typedef struct rp_cuda_session {
   cudaStream_t stream;
   rp_cuda_limits limits;
-  cublasHandle_t blas;       /* NULL until rp_cuda_need_blas() */
-  cusolverDnHandle_t solver; /* these two are NULL until rp_cuda_need_solver() */
-  cusolverDnParams_t solver_params;
   struct rp_cuda_block *blocks;
   int64_t block_count, block_capacity;
   repel_error *error; /* the context's: a session that outlives that can only be closed */
 } rp_cuda_session;
 
-/* Makes the context's device the calling thread's current one. Close it even if this fails. */
+/* It is opened, used and closed during visits to the context's device: see cuda/visit.h. Close it
+ * even if this fails. */
 repel_status rp_cuda_open(rp_cuda_session *session, const rp_context *context);
 
 /* Waits for the stream, then releases all that the session holds. */
@@ -70,10 +75,6 @@ repel_status rp_cuda_wait(rp_cuda_session *session);
 
 /* The bytes of device memory that are free now. */
 repel_status rp_cuda_free_memory(rp_cuda_session *session, double *bytes);
-
-/* Makes the handle, on the session's stream, unless it is there. cuBLAS keeps to full fp64. */
-repel_status rp_cuda_need_blas(rp_cuda_session *session);
-repel_status rp_cuda_need_solver(rp_cuda_session *session);
 
 RP_END_C
 #endif

@@ -133,7 +133,7 @@ repel_status rp_study_is_trapped(const rp_study *study, const rp_context *contex
   rp_cohort cohort = study->cohort;
   const rp_setup *flipping = &study->cohort.setup;
   RP_TRY(rp_setup_make(&cohort.setup, flipping->measure, REPEL_METHOD_INFORMED, flipping->precision,
-                       context, NULL));
+                       context));
   RP_AUTO_STUDY rp_study swapping = {0};
   RP_TRY(rp_study_open(&swapping, &cohort, context));
   RP_TRY(rp_study_advance(&swapping, (int64_t)patience(&swapping), 1, context));

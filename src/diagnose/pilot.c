@@ -147,8 +147,8 @@ static repel_status run_pilots(rp_study *study, double least, int64_t max_steps,
   }
 }
 
-repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_context *context,
-                            int64_t *steps) {
+static repel_status find_steps(const rp_setup *setup, int64_t max_steps, const rp_context *context,
+                               int64_t *steps) {
   rp_context stage = rp_context_stage(context, "pilot chains");
   repel_method method = setup->rule.method;
   rp_cohort cohort = rp_pilot_cohort(setup);
@@ -182,4 +182,14 @@ repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_c
                    context->error);
   *steps = RP_MIN(round_up(fmax(needed, 1)), max_steps);
   return REPEL_OK;
+}
+
+/* So few chains would leave a device idle, and their steps must not depend on the back end. */
+repel_status rp_pilot_steps(const rp_setup *setup, int64_t max_steps, const rp_context *context,
+                            int64_t *steps) {
+  rp_setup on_cpu = *setup;
+  rp_context host = *context;
+  host.backend = REPEL_BACKEND_CPU;
+  RP_TRY(rp_setup_move_to_cpu(&on_cpu, &host));
+  return find_steps(&on_cpu, max_steps, &host, steps);
 }

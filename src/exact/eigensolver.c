@@ -3,11 +3,11 @@
 #include "backend/backend.h"
 #include "base/lapack.h"
 #include "base/memory.h"
+#include "cuda/gain.h"
 #include "cuda/loader.h"
 
-enum { LARGEST_ORDER = 32766 };         /* dsyevd counts 1 + 6 n + 2 n^2 doubles in an int */
-static const double SURE_BYTES = 32e6;  /* not worth reading the system's limits for */
-static const double DEVICE_SECONDS = 2; /* below this, starting a device costs more than it saves */
+enum { LARGEST_ORDER = 32766 };        /* dsyevd counts 1 + 6 n + 2 n^2 doubles in an int */
+static const double SURE_BYTES = 32e6; /* not worth reading the system's limits for */
 
 /* The input, then either the eigenvectors and their alias tables, or the solver's workspace. */
 static repel_status check_host_room(int32_t order, int32_t rows, double workspace_squares,
@@ -62,33 +62,40 @@ double rp_eigensolver_seconds(int32_t order, int32_t rows) {
   return 9.2e-11 * square * order + 7.3e-8 * square + 8.1e-11 * rows * square + 2.3e-8 * entries;
 }
 
-repel_status rp_spectral_device(const rp_context *context, const rp_spectral_backend **device) {
-  const rp_backend *cuda = NULL;
-  RP_TRY(rp_cuda_backend(context->device, &cuda, context->error));
-  *device = cuda->spectral;
-  if (*device) return REPEL_OK;
-  return RP_FAIL(context->error, REPEL_UNSUPPORTED,
-                 "this CUDA module has no exact sampler: use the CPU back end");
+/* Whether a device, or with none named the best there could be, would decompose sooner. */
+static bool pays(int32_t order, int32_t rows, const rp_context *context,
+                 const rp_device_traits *device) {
+  const rp_device_traits boundless = {.multiprocessors = INT32_MAX};
+  const rp_workload job = {.decomposition = rp_eigensolver_seconds(order, rows)};
+  return rp_seconds_on_gpu(&job, context->threads, device ? device : &boundless, 1) <
+         rp_seconds_on_cpu(&job, context->threads);
 }
 
+/* Leaves *solver alone where cuSOLVER is missing, or is not worth taking unasked. */
 static repel_status choose_device(int32_t order, int32_t rows, const rp_context *context,
                                   const rp_eigensolver **solver) {
-  const rp_spectral_backend *device = NULL;
-  RP_TRY(rp_spectral_device(context, &device));
+  const rp_backend *cuda = NULL;
+  RP_TRY(rp_cuda_backend(context->device, &cuda, context->error));
+  if (context->backend == REPEL_BACKEND_AUTO) {
+    rp_device_traits traits;
+    RP_TRY(cuda->traits(context->device, &traits, context->error));
+    if (!pays(order, rows, context, &traits)) return REPEL_OK;
+  }
+  if (!cuda->spectral->has_solver()) return REPEL_OK;
   RP_TRY(check_host_room(order, rows, 0, context));
-  *solver = &device->solver;
-  return device->solver.check_room(order, rows, context);
+  RP_TRY(cuda->spectral->solver.check_room(order, rows, context));
+  *solver = &cuda->spectral->solver;
+  return REPEL_OK;
 }
 
 repel_status rp_eigensolver_choose(int32_t order, int32_t rows, const rp_context *context,
                                    const rp_eigensolver **solver) {
-  if (context->backend == REPEL_BACKEND_CUDA) return choose_device(order, rows, context, solver);
-  if (context->backend == REPEL_BACKEND_AUTO &&
-      rp_eigensolver_seconds(order, rows) > DEVICE_SECONDS) {
+  *solver = &rp_lapack_solver;
+  if (context->backend == REPEL_BACKEND_CUDA) RP_TRY(choose_device(order, rows, context, solver));
+  if (context->backend == REPEL_BACKEND_AUTO && pays(order, rows, context, NULL)) {
     rp_context quiet = *context;
     quiet.error = NULL;
-    if (choose_device(order, rows, &quiet, solver) == REPEL_OK) return REPEL_OK;
+    choose_device(order, rows, &quiet, solver); /* whatever stops it, LAPACK remains */
   }
-  *solver = &rp_lapack_solver;
-  return check_room(order, rows, context);
+  return *solver == &rp_lapack_solver ? check_room(order, rows, context) : REPEL_OK;
 }

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "cpu/project.h"
+#include "cuda/loader.h"
 #include "exact/mixture.h"
 
 enum { SELECTIONS = 256 };               /* in one task */
@@ -20,7 +21,9 @@ typedef struct device_copy {
 static repel_status open_copy(const void *projection, const rp_context *context, void **value) {
   RP_AUTO device_copy *copy = RP_NEW(device_copy, 1);
   if (!copy) return RP_OUT_OF_MEMORY(context->error, "the exact sampler");
-  RP_TRY(rp_spectral_device(context, &copy->backend));
+  const rp_backend *cuda = NULL;
+  RP_TRY(rp_cuda_backend(context->device, &cuda, context->error));
+  copy->backend = cuda->spectral;
   RP_TRY(copy->backend->open(projection, context, &copy->projector));
   *value = RP_TAKE(copy);
   return REPEL_OK;

@@ -158,18 +158,14 @@ static repel_status make_probe(const void *request, const rp_context *context, v
 }
 
 repel_status rp_measure_backend(const repel_measure *measure, const rp_context *context,
-                                const rp_backend **backend, repel_error *why) {
+                                const rp_backend **backend) {
   static const rp_recipe recipe = {"the back end", make_probe, free, NULL};
   *backend = rp_cpu_backend();
-  if (context->backend == REPEL_BACKEND_CPU) return REPEL_OK;
+  if (context->backend != REPEL_BACKEND_CUDA) return REPEL_OK;
   const probe *found = NULL;
   RP_TRY(rp_once_map_get(&measure->cache->probes, context->device, &recipe, NULL, context, &found));
-  if (found->cuda)
-    *backend = found->cuda;
-  else if (context->backend == REPEL_BACKEND_CUDA)
-    return RP_FAIL(context->error, REPEL_NO_DEVICE, "%s", found->reason.message);
-  else if (why)
-    *why = found->reason;
+  if (!found->cuda) return RP_FAIL(context->error, REPEL_NO_DEVICE, "%s", found->reason.message);
+  *backend = found->cuda;
   return REPEL_OK;
 }
 

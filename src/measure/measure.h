@@ -77,10 +77,10 @@ repel_status rp_measure_costs(const repel_measure *measure, double budget_second
 repel_status rp_measure_largest(const repel_measure *measure, int32_t wanted,
                                 const rp_context *context, int32_t *size);
 
-/* The back end that the context asks for. Under REPEL_BACKEND_AUTO it is CUDA if a device is
- * there; if not, and `why` is not NULL, `why` gets the reason. The answer is cached. */
+/* The CPU's back end, unless the context asks for CUDA: then the cached result of looking for it.
+ */
 repel_status rp_measure_backend(const repel_measure *measure, const rp_context *context,
-                                const rp_backend **backend, repel_error *why);
+                                const rp_backend **backend);
 
 /* The cached engine of that back end, on the context's device, for a target in one of those forms,
  * and its target's kernel or NULL. */

@@ -13,8 +13,7 @@ static repel_status open_query(const repel_measure *measure, const repel_run_opt
     return RP_FAIL(error, REPEL_INVALID, "the measure or the output array is NULL");
   RP_TRY(rp_context_open(given, &options, context, error));
   /* An explicit request for CUDA never falls back, even where the work is the host's. */
-  if (context->backend != REPEL_BACKEND_CUDA) return REPEL_OK;
-  return rp_measure_backend(measure, context, &backend, NULL);
+  return rp_measure_backend(measure, context, &backend);
 }
 
 static repel_status all_marginals(const repel_measure *measure, const rp_context *context,

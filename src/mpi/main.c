@@ -16,10 +16,22 @@
 /* Whether a run has begun, so that rank 0 may have samples; and whether this rank left it early. */
 static bool began, abandoned;
 
+/* This rank's number among those of its machine, or -1 if the user named a device. */
+static int turn_for_device = -1;
+
+/* The ranks on a machine take its devices in turn. Counting those wakes the driver. */
+static void choose_device(repel_run_options *options) {
+  repel_device_info gpu = {.struct_size = sizeof gpu};
+  if (turn_for_device > 0 && options->backend == REPEL_BACKEND_CUDA &&
+      repel_device_describe(REPEL_BACKEND_CUDA, 0, &gpu, NULL) == REPEL_OK)
+    options->device = turn_for_device % gpu.count;
+}
+
 /* A launcher may kill every rank as soon as one dies. So the holds taken here are never released,
  * and a signal takes effect in leave(). */
 static repel_status draw(const repel_measure *measure, const repel_run_options *options,
-                         repel_sink sink, void *user, repel_report *report, repel_error *error) {
+                         bool may_retreat, repel_sink sink, void *user, repel_report *report,
+                         repel_error *error) {
   began = true;
   if (ranks_mine() != 0) {
     cli_signals_hold();
@@ -27,7 +39,7 @@ static repel_status draw(const repel_measure *measure, const repel_run_options *
   }
   /* A rank that fails during set-up ends the job at once, so none draws until all are ready. */
   RP_TRY(ranks_barrier(error));
-  return ranks_stream(measure, options, sink, user, report, error);
+  return ranks_stream(measure, options, may_retreat, sink, user, report, error);
 }
 
 /* Rank 0 plans the run, and the report keeps its reasons. */
@@ -35,7 +47,9 @@ static repel_status stream(const repel_measure *measure, const repel_run_options
                            repel_sink sink, void *user, repel_report *report, repel_error *error) {
   repel_run_options options = *given;
   repel_status status = ranks_resolve(measure, &options, report, error);
-  if (status == REPEL_OK) status = draw(measure, &options, sink, user, report, error);
+  bool may_retreat = given->backend == REPEL_BACKEND_AUTO && options.backend == REPEL_BACKEND_CUDA;
+  if (may_retreat) choose_device(&options);
+  if (status == REPEL_OK) status = draw(measure, &options, may_retreat, sink, user, report, error);
   abandoned = status != REPEL_OK;
   if (abandoned) cli_signals_hold();
   return status;
@@ -63,10 +77,8 @@ static void place(cli_args *args) {
     long share = RP_MAX(sysconf(_SC_NPROCESSORS_ONLN) / neighbours, 1);
     args->run.threads = args->model.threads = (int32_t)RP_MIN(share, omp_get_max_threads());
   }
-  repel_device_info gpu = {.struct_size = sizeof gpu};
-  if (!cli_given(args, FLAG_DEVICE) && args->run.backend != REPEL_BACKEND_CPU &&
-      repel_device_describe(REPEL_BACKEND_CUDA, 0, &gpu, NULL) == REPEL_OK)
-    args->run.device = neighbour % gpu.count;
+  if (!cli_given(args, FLAG_DEVICE)) turn_for_device = neighbour;
+  choose_device(&args->run);
 
   args->run.seed = rp_resolve_seed(args->run.seed);
   MPI_Bcast(&args->run.seed, 1, MPI_UINT64_T, 0, MPI_COMM_WORLD);

@@ -1,11 +1,13 @@
 #include "mpi/stream.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "base/context.h"
 #include "base/memory.h"
 #include "base/set_list.h"
 #include "mpi/messages.h"
+#include "run/sample.h"
 
 /* A rank's block of samples in one round: enough to keep its device busy, and few enough to hold
  * and to lose to an interruption. */
@@ -26,8 +28,9 @@ typedef struct share {
   repel_report *report; /* this rank's totals */
   repel_error *error;
   int32_t rank, ranks;
-  int64_t delivered, items; /* to the sink, on rank 0 */
-  double done, span;        /* the part of the whole run that the call in hand covers */
+  bool may_retreat, retreated; /* from this rank's device to its CPU */
+  int64_t delivered, items;    /* to the sink, on rank 0 */
+  double done, span;           /* the part of the whole run that the call in hand covers */
   rp_set_list sets;
   parcel *parcels; /* one to a rank */
   repel_status (*take)(struct share *, const repel_sets *);
@@ -122,7 +125,13 @@ static repel_status draw(share *run, int64_t first, int64_t chains, int64_t samp
   options.progress_user = run;
   repel_report part = {.struct_size = sizeof part};
   repel_error cause;
-  repel_status status = repel_stream(run->measure, &options, on_batch, run, &part, &cause);
+  if (run->may_retreat) options.backend = run->retreated ? REPEL_BACKEND_CPU : REPEL_BACKEND_AUTO;
+  repel_status status = rp_stream_part(run->measure, &options, on_batch, run, &part, &cause);
+  if (part.backend_reason[0]) {
+    run->retreated = true;
+    snprintf(run->report->backend_reason, sizeof part.backend_reason,
+             "rank %d took its CPU: %.200s", run->rank, part.backend_reason);
+  }
   RP_TRY(run->take_status);
   if (status != REPEL_OK) return RP_FAIL(run->error, status, "%s", cause.message);
   add_report(run->report, &part);
@@ -230,18 +239,23 @@ static repel_status gather_reports(share *run) {
     int64_t length = 0;
     RP_TRY(ranks_receive(rank, &part, &length, run->error));
     add_report(run->report, part);
+    if (!run->report->backend_reason[0])
+      memcpy(run->report->backend_reason, ((repel_report *)part)->backend_reason,
+             sizeof run->report->backend_reason);
   }
   return REPEL_OK;
 }
 
 repel_status ranks_stream(const repel_measure *measure, const repel_run_options *options,
-                          repel_sink sink, void *user, repel_report *report, repel_error *error) {
+                          bool may_retreat, repel_sink sink, void *user, repel_report *report,
+                          repel_error *error) {
   __attribute__((cleanup(share_free))) share run = {.measure = measure,
                                                     .whole = options,
                                                     .sink = sink,
                                                     .user = user,
                                                     .report = report,
                                                     .error = error,
+                                                    .may_retreat = may_retreat,
                                                     .rank = ranks_mine(),
                                                     .ranks = ranks_count()};
   run.parcels = RP_NEW(parcel, run.ranks);

@@ -122,8 +122,7 @@ repel_status rp_choose_method(const repel_measure *measure, const repel_run_opti
   *method = cheapest(&cost);
   if (*method == REPEL_METHOD_DOWN_UP && on_cuda) {
     rp_setup setup;
-    repel_status status =
-        rp_setup_make(&setup, measure, *method, options->precision, context, NULL);
+    repel_status status = rp_setup_make(&setup, measure, *method, options->precision, context);
     if (status == REPEL_UNSUPPORTED)
       *method = REPEL_METHOD_INFORMED;
     else

@@ -8,7 +8,7 @@
 #include "diagnose/likely_items.h"
 #include "diagnose/psrf.h"
 #include "diagnose/steps.h"
-#include "run/plan.h"
+#include "run/place.h"
 
 enum { FEWEST_CHAINS = 64, MOST_CHAINS = 4096, MOST_DRAWS = 1 << 24 };
 static const double SIGNIFICANT = 3.7; /* over all symptoms, about one false alarm in a thousand */
@@ -131,9 +131,10 @@ static repel_status diagnose(const repel_measure *measure, const repel_run_optio
     return RP_FAIL(error, REPEL_INVALID,
                    "diagnostics choose their own starts, far apart: give none");
   options.method = rp_named_method(options.method, measure->sized);
-  RP_TRY(rp_plan_make(plan, measure, &options, error));
+  RP_TRY(rp_plan_settle(plan, measure, &options, error));
   RP_TRY(count_draws(&plan->options, diagnosis, error));
   if (measure->model->n == 0) return REPEL_OK;
+  RP_TRY(rp_place_chains(plan, diagnosis->chains, diagnosis->draws));
 
   double began = rp_now();
   context = rp_context_stage(&plan->context, "diagnosing");

@@ -105,8 +105,7 @@ static repel_status look_ahead(const repel_measure *measure, double epsilon, dou
                                const rp_context *context, rp_outlook *outlook) {
   static const rp_recipe recipe = {"a trial chain", run_trial, free, answers};
   rp_setup setup;
-  RP_TRY(
-      rp_setup_make(&setup, measure, REPEL_METHOD_DOWN_UP, REPEL_PRECISION_DOUBLE, context, NULL));
+  RP_TRY(rp_setup_make(&setup, measure, REPEL_METHOD_DOWN_UP, REPEL_PRECISION_DOUBLE, context));
   rp_rule *rule = &setup.rule;
   if (!setup.kernel) {
     rp_costs costs =

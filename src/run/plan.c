@@ -1,14 +1,11 @@
 #include "run/plan.h"
 
-#include <stdio.h>
-#include <string.h>
-
 #include "base/bounds.h"
 #include "base/memory.h"
 #include "base/seed.h"
-#include "cpu/backend.h"
 #include "diagnose/steps.h"
 #include "run/choice.h"
+#include "run/place.h"
 
 static repel_status check_range(const char *name, int64_t value, int64_t most, repel_error *error) {
   if (value >= 0 && value <= most) return REPEL_OK;
@@ -63,37 +60,12 @@ static repel_status admit_start(rp_plan *plan) {
                  "the start has probability zero: its items are never chosen together");
 }
 
-static void settle_backend(rp_plan *plan, const rp_backend *backend, const char *reason) {
-  bool cpu = backend->id == REPEL_BACKEND_CPU;
-  plan->context.backend = backend->id;
-  snprintf(plan->report.backend, sizeof plan->report.backend, "%s", backend->name);
-  snprintf(plan->report.backend_reason, sizeof plan->report.backend_reason, "%.255s",
-           cpu && plan->options.backend == REPEL_BACKEND_AUTO ? reason : "");
-}
-
 static repel_status prepare_exact(rp_plan *plan) {
-  const repel_measure *measure = plan->measure;
-  rp_context *context = &plan->context;
-  const rp_backend *backend = NULL;
-  repel_error why = {"this measure's exact sampler runs on the CPU only"};
-  RP_TRY(rp_measure_backend(measure, context, &backend, &why));
-  if (!measure->model->family->spectral || !backend->spectral) {
-    if (context->backend == REPEL_BACKEND_CUDA)
-      return RP_FAIL(
-          context->error, REPEL_UNSUPPORTED,
-          "%s: use the back end cpu, or on CUDA a chain such as the method down-up or informed",
-          why.message);
-    backend = rp_cpu_backend();
-  }
-  settle_backend(plan, backend, why.message);
-  RP_TRY(rp_measure_exact(measure, context, &plan->exact));
+  RP_TRY(rp_place_exact(plan));
   plan->report.epsilon = plan->exact->distance;
   plan->report.guarantee =
       plan->exact->distance > 0 ? REPEL_GUARANTEE_BOUND : REPEL_GUARANTEE_EXACT;
-  plan->width = backend->exact_width > 0 ? backend->exact_width : context->threads;
-  const rp_exact_methods *methods = plan->exact->methods;
-  uint64_t end = (uint64_t)(plan->options.first_chain + plan->options.samples);
-  return methods->prepare ? methods->prepare(plan->exact, context, end) : REPEL_OK;
+  return REPEL_OK;
 }
 
 static repel_status run_pilots(const void *setup, const rp_context *context, void **value) {
@@ -125,12 +97,9 @@ static repel_status prepare_chains(rp_plan *plan) {
                    "no mixing-time bound is proved for the %s chain: use the method down-up, mix "
                    "or exchange, or automatic steps",
                    repel_method_name(options->method));
-  repel_error why = {""};
-  RP_TRY(rp_setup_make(setup, plan->measure, options->method, options->precision, &plan->context,
-                       &why));
-  settle_backend(plan, setup->backend, why.message);
+  RP_TRY(rp_setup_make(setup, plan->measure, options->method, options->precision, &plan->context));
+  rp_place_setup(plan);
   if (setup->kernel) plan->report.precision = options->precision;
-  plan->width = setup->backend->width(setup->engine, setup->rule.capacity, &plan->context);
   return REPEL_OK;
 }
 
@@ -212,9 +181,7 @@ static repel_status prepare(rp_plan *plan) {
       (status != REPEL_ILL_CONDITIONED && status != REPEL_UNSUPPORTED))
     return status;
   plan->exact = NULL;
-  plan->context.backend = options->backend;
-  plan->report.guarantee = REPEL_GUARANTEE_NONE;
-  plan->report.epsilon = 0;
+  plan->report.backend_reason[0] = '\0';
   options->method = REPEL_METHOD_AUTO;
   return choose_and_prepare(plan,
                             status == REPEL_UNSUPPORTED
@@ -222,13 +189,14 @@ static repel_status prepare(rp_plan *plan) {
                                 : "the eigenvalues that exact sampling needs are lost in rounding");
 }
 
-repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,
-                          const repel_run_options *options, repel_error *error) {
+static repel_status open_plan(rp_plan *plan, const repel_measure *measure,
+                              const repel_run_options *options, bool eager, repel_error *error) {
   double began = rp_now();
-  *plan = (rp_plan){.measure = measure, .report.struct_size = sizeof plan->report};
+  *plan = (rp_plan){.measure = measure, .report.struct_size = sizeof plan->report, .eager = eager};
   if (!measure) return RP_FAIL(error, REPEL_INVALID, "the measure is NULL");
   RP_TRY(rp_context_open(options, &plan->options, &plan->context, error));
   RP_TRY(check_options(&plan->options, error));
+  if (plan->context.backend == REPEL_BACKEND_AUTO) plan->context.backend = REPEL_BACKEND_CPU;
   plan->options.seed = rp_resolve_seed(plan->options.seed);
   plan->report.seed = plan->options.seed;
   plan->report.threads = plan->context.threads;
@@ -237,13 +205,41 @@ repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,
   return status;
 }
 
-repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
-                          const repel_run_options *options, repel_error *error) {
-  RP_TRY(rp_plan_open(plan, measure, options, error));
+static repel_status settle(rp_plan *plan) {
   double began = rp_now();
   repel_status status = plan->exact ? REPEL_OK : settle_steps(plan);
   plan->report.setup_seconds += rp_now() - began;
   return status;
+}
+
+static repel_status settle_and_place(rp_plan *plan) {
+  int64_t samples = plan->options.samples;
+  int64_t chains = plan->options.chains > 0 ? RP_MIN(plan->options.chains, samples) : samples;
+  RP_TRY(settle(plan));
+  return rp_place_chains(plan, chains, (samples - 1) / RP_MAX(chains, 1) + 1);
+}
+
+repel_status rp_plan_open(rp_plan *plan, const repel_measure *measure,
+                          const repel_run_options *options, repel_error *error) {
+  return open_plan(plan, measure, options, false, error);
+}
+
+repel_status rp_plan_settle(rp_plan *plan, const repel_measure *measure,
+                            const repel_run_options *options, repel_error *error) {
+  RP_TRY(open_plan(plan, measure, options, false, error));
+  return settle(plan);
+}
+
+repel_status rp_plan_make(rp_plan *plan, const repel_measure *measure,
+                          const repel_run_options *options, repel_error *error) {
+  RP_TRY(open_plan(plan, measure, options, false, error));
+  return settle_and_place(plan);
+}
+
+repel_status rp_plan_make_eagerly(rp_plan *plan, const repel_measure *measure,
+                                  const repel_run_options *options, repel_error *error) {
+  RP_TRY(open_plan(plan, measure, options, true, error));
+  return settle_and_place(plan);
 }
 
 void rp_plan_free(rp_plan *plan) {

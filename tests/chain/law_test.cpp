@@ -58,8 +58,8 @@ private:
 };
 
 // The emulated device is thousands of times slower than the CPU.
-int64_t affordable(repel_backend backend, int64_t on_cpu, int64_t on_cuda) {
-  return backend == REPEL_BACKEND_CPU ? on_cpu : on_cuda;
+int64_t affordable(repel_backend backend, int64_t full, int64_t emulated) {
+  return is_emulated(backend) ? emulated : full;
 }
 
 void expect_papers_steps(repel_method method, int64_t size) {

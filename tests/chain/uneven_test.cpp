@@ -213,7 +213,7 @@ TEST(Uneven, SlowProposalSlightsNoTwinOfALargeSet) {
     rp_context context = rp_context_plain(1, nullptr);
     rp_setup setup;
     ASSERT_EQ(rp_setup_make(&setup, measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE,
-                            &context, nullptr),
+                            &context),
               REPEL_OK);
     // A twin's odds are 18^2 x 80 / n = 0.5, so its marginal is 0.25.
     for (int i = 0; i < 2 * pairs; i++) EXPECT_GT(setup.rule.proposal[i], 0.25 / size / 3) << i;

@@ -146,7 +146,7 @@ std::vector<int64_t> after_dead_ends(repel_backend backend) {
     rp_context context = rp_context_plain(1, error);
     context.backend = backend;
     rp_setup setup;
-    RP_TRY(rp_setup_make(&setup, measure.get(), DOWN_UP, DOUBLE, &context, nullptr));
+    RP_TRY(rp_setup_make(&setup, measure.get(), DOWN_UP, DOUBLE, &context));
     setup.rule.capacity = setup.typical_size = 3;
     RP_AUTO_CHAINS rp_chains chains{};
     RP_TRY(rp_chains_create(&chains, &setup, 11, 5, 2, error));

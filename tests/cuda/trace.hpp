@@ -68,7 +68,7 @@ inline Trace run(const Job &job, repel_backend backend, int calls = 1) {
     context.backend = backend;
     RP_AUTO_CHAINS rp_chains chains{};
     rp_setup setup;
-    RP_TRY(rp_setup_make(&setup, job.measure.get(), job.method, job.precision, &context, nullptr));
+    RP_TRY(rp_setup_make(&setup, job.measure.get(), job.method, job.precision, &context));
     RP_TRY(rp_chains_create(&chains, &setup, 11, 5, job.chains, error));
     Set start(std::max(job.start_size, 0));
     std::iota(start.begin(), start.end(), 0);

@@ -154,9 +154,9 @@ TEST(Symptoms, RarelyShowInChainsThatHaveMixed) {
   Measure measure = synthetic("step:n=10,k=5,high=3");
   rp_context context = rp_context_plain(1, nullptr);
   rp_setup setup;
-  ASSERT_EQ(rp_setup_make(&setup, measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE,
-                          &context, nullptr),
-            REPEL_OK);
+  ASSERT_EQ(
+      rp_setup_make(&setup, measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE, &context),
+      REPEL_OK);
   int alarms = 0, tests = 0;
   for (uint64_t seed = 0; seed < 100; seed++) {
     rp_cohort cohort = {setup, seed, 0, RP_GROUPS, 4};

@@ -111,7 +111,7 @@ TEST(Sweep, PsrfFromTalliesIsThatOfTheSecondHalvesOnEveryBackEnd) {
     auto ten = std::make_unique<rp_ten_chains>();
     rp_setup setup;
     ASSERT_EQ(rp_setup_make(&setup, measure.get(), REPEL_METHOD_INFORMED, REPEL_PRECISION_DOUBLE,
-                            &context, nullptr),
+                            &context),
               REPEL_OK);
     ASSERT_EQ(rp_chains_create(&ten->chains, &setup, 1, 0, RP_LONG_CHAINS, nullptr), REPEL_OK);
     ten->tally.watched_count = 1;

@@ -56,7 +56,7 @@ inline repel_run_options exact(int64_t samples, repel_backend backend = REPEL_BA
 
 // The emulated device draws a hundred times more slowly.
 inline int64_t affordable(repel_backend backend) {
-  return backend == REPEL_BACKEND_CPU ? 10000 : 400;
+  return is_emulated(backend) ? 400 : 10000;
 }
 
 inline repel_measure_info info_of(const Measure &measure) {

@@ -124,8 +124,9 @@ void expect_law(const Measure &whole, const Weight &weight, const Conditions &gi
     int64_t steps = method == REPEL_METHOD_MIX ? 700 : 300;
     EXPECT_GT(p_value(sample(measure, run_options(method, 2000, steps, 2)), law), SIGNIFICANCE);
     if (!on_cuda || !has_cuda()) continue;
-    EXPECT_EQ(sample(measure, run_options(method, 8, 100, 3, REPEL_BACKEND_CUDA)),
-              sample(measure, run_options(method, 8, 100, 3)));
+    const int64_t chains = has_gpu() ? 2000 : 8;
+    EXPECT_EQ(sample(measure, run_options(method, chains, 100, 3, REPEL_BACKEND_CUDA)),
+              sample(measure, run_options(method, chains, 100, 3)));
   }
 }
 

@@ -32,6 +32,9 @@ void add_handle(const void *handle, const char *kind);
 void require_handle(const void *handle, const char *kind);
 void remove_handle(const void *handle, const char *kind);
 
+// The driver's function of that name, or NULL.
+void *driver_function(const std::string &name);
+
 void enqueue(cudaStream_t stream, std::function<void()> work);
 
 // Device memory is one mapping, which is inaccessible except while a stream's work runs.

@@ -25,13 +25,19 @@ set(stand_ins ${simt}/libraries.cpp ${simt}/memory.cpp ${simt}/runtime.cpp)
 set_source_files_properties(${stand_ins} PROPERTIES COMPILE_OPTIONS -Og)
 set_source_files_properties(${repel_kernel_sources} PROPERTIES LANGUAGE CXX
                             COMPILE_OPTIONS "-O2;-fno-strict-aliasing")
-add_library(repel_simt OBJECT ${repel_kernel_sources} ${repel_cuda_host_sources} ${stand_ins}
+set(host_sources ${repel_cuda_host_sources})
+list(FILTER host_sources EXCLUDE REGEX "/(imports|search)\\.c$")
+add_library(repel_simt OBJECT ${repel_kernel_sources} ${host_sources} ${stand_ins}
             ${simt}/runner.cpp)
 target_compile_definitions(repel_simt PRIVATE RP_CUDA_NAME="cuda-emulated")
 target_link_libraries(repel_simt PRIVATE repel_simt_headers repel_base Boost::boost)
 
-add_library(repel_real_loader OBJECT ${PROJECT_SOURCE_DIR}/src/cuda/loader.c)
-target_compile_definitions(repel_real_loader PRIVATE rp_cuda_backend=rp_real_cuda_backend)
+# Nothing calls this copy of imports.c. It is here for the linters.
+set(cuda ${PROJECT_SOURCE_DIR}/src/cuda)
+add_library(repel_real_loader OBJECT ${cuda}/loader.c ${cuda}/search.c ${cuda}/imports.c)
+target_compile_definitions(repel_real_loader PRIVATE rp_cuda_backend=rp_real_cuda_backend
+                           rp_cuda_import=rp_real_cuda_import ${repel_cuda_definitions})
+target_link_libraries(repel_real_loader PRIVATE repel_simt_headers)
 
 foreach(library repel_emulated repel_testing)
   add_library(${library} STATIC ${repel_all_objects} $<TARGET_OBJECTS:repel_simt>

@@ -150,7 +150,7 @@ void print_collectives(const char *name, const support::Measure &measure, repel_
     rp_context context = rp_context_plain(1, error);
     RP_AUTO_CHAINS rp_chains chains{};
     rp_setup setup;
-    RP_TRY(rp_setup_make(&setup, measure.get(), method, {}, &context, nullptr));
+    RP_TRY(rp_setup_make(&setup, measure.get(), method, {}, &context));
     RP_TRY(rp_chains_create(&chains, &setup, 1, 0, count, error));
     rp_schedule schedule{};
     schedule.steps = 10 * steps;

@@ -1,11 +1,13 @@
 // The stand-ins for cuBLAS and cuSOLVER, on the host's BLAS and LAPACK.
 #include <algorithm>
+#include <map>
 #include <vector>
 
 #include <cublas_v2.h>
 #include <cusolverDn.h>
 
 #include "base/lapack.h"
+#include "cuda/imports.h"
 #include "simt/device.hpp"
 
 struct cublasContext {
@@ -102,7 +104,8 @@ bool is_solvable(cusolverDnHandle_t handle, cusolverDnParams_t params, const Mat
                  std::initializer_list<cudaDataType> types) {
   require_handle(handle, SOLVER);
   require_handle(params, PARAMS);
-  return matrix.valid() && size_t(std::count(types.begin(), types.end(), CUDA_R_64F)) == 3;
+  return matrix.valid() && matrix.rows <= settings().largest_order &&
+         size_t(std::count(types.begin(), types.end(), CUDA_R_64F)) == 3;
 }
 
 // Every other eigenvector changes sign, since no two libraries need agree on a basis.
@@ -119,10 +122,6 @@ int decompose(bool vectors, const char *triangle, int n, double *a, int lda, dou
 }
 
 } // namespace
-
-const char *cublasGetStatusString(cublasStatus_t status) {
-  return status == CUBLAS_STATUS_SUCCESS ? "no error" : "emulated failure";
-}
 
 cublasStatus_t cublasCreate(cublasHandle_t *handle) {
   return create(__func__, handle, BLAS) ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_ALLOC_FAILED;
@@ -234,4 +233,26 @@ cusolverStatus_t cusolverDnXsyevd(cusolverDnHandle_t handle, cusolverDnParams_t 
                         static_cast<double *>(bufferOnDevice));
   });
   return CUSOLVER_STATUS_SUCCESS;
+}
+
+#define QUOTED(name) #name
+#define EXPORT(name)                                                                               \
+  { QUOTED(name), reinterpret_cast<void *>(name) }
+
+// In place of src/cuda/imports.c.
+void *rp_cuda_import(rp_cuda_library library, const char *name) {
+  if (library == RP_CUDA_DRIVER) return driver_function(name);
+  static const std::map<std::string, void *> blas = {
+      EXPORT(cublasCreate),      EXPORT(cublasDestroy), EXPORT(cublasSetStream),
+      EXPORT(cublasSetMathMode), EXPORT(cublasDgemm),   EXPORT(cublasDsyrk)};
+  static const std::map<std::string, void *> solver = {
+      EXPORT(cusolverDnCreate),        EXPORT(cusolverDnDestroy),
+      EXPORT(cusolverDnSetStream),     EXPORT(cusolverDnCreateParams),
+      EXPORT(cusolverDnDestroyParams), EXPORT(cusolverDnXsyevd_bufferSize),
+      EXPORT(cusolverDnXsyevd)};
+  std::lock_guard<std::recursive_mutex> lock(device_lock());
+  counters().library_lookups++;
+  if (!settings().has_blas || (library == RP_CUDA_SOLVER && !settings().has_solver)) return nullptr;
+  const auto &functions = library == RP_CUDA_BLAS ? blas : solver;
+  return functions.count(name) ? functions.at(name) : nullptr;
 }

@@ -26,7 +26,20 @@ std::map<const void *, std::string> handles;
 std::set<cudaStream_t> streams;
 std::map<const void *, int> shared_limits; // of the kernels that opted in
 thread_local cudaError_t last_error = cudaSuccess;
-thread_local int current_device = 0;
+thread_local int chosen_device = 0; // by cudaSetDevice
+int contexts[32];
+thread_local int *thread_context = nullptr;
+
+int current_device() {
+  return thread_context ? int(thread_context - contexts) : chosen_device;
+}
+
+// As the runtime does, this starts the chosen device if the thread has no context.
+int bound_device() {
+  thread_context = contexts + current_device();
+  counters().started_devices |= 1U << current_device();
+  return current_device();
+}
 
 cudaError_t fail(cudaError_t error = cudaErrorUnknown) {
   return last_error = error;
@@ -62,6 +75,7 @@ void queue_copy(void *to, size_t to_pitch, const void *from, size_t from_pitch, 
   if (width == 0 || height == 0) return;
   auto busy = [&](cudaStream_t other) { return other != stream && !other->work.empty(); };
   counters().overlapped_copies += std::any_of(streams.begin(), streams.end(), busy);
+  if (kind == cudaMemcpyHostToDevice) counters().uploaded_bytes += int64_t(width * height);
   enqueue(stream, [=] {
     require_side(to, (height - 1) * to_pitch + width, kind != cudaMemcpyDeviceToHost, "copy to");
     require_side(from, (height - 1) * from_pitch + width, kind != cudaMemcpyHostToDevice,
@@ -72,7 +86,56 @@ void queue_copy(void *to, size_t to_pitch, const void *from, size_t from_pitch, 
   });
 }
 
+// The driver's functions, which return a CUresult.
+int get_device(int *handle, int device) {
+  *handle = device;
+  return is_device(device) ? 0 : cudaErrorInvalidDevice;
+}
+
+int retain_context(void **context, int device) {
+  Call call("cuDevicePrimaryCtxRetain");
+  if (call.fails()) return cudaErrorUnknown;
+  if (settings().busy) return cudaErrorDevicesUnavailable;
+  if (settings().context_memory > settings().memory) return cudaErrorMemoryAllocation;
+  counters().started_devices |= 1U << device;
+  *context = contexts + device;
+  return 0;
+}
+
+int get_context(void **context) {
+  *context = thread_context;
+  return 0;
+}
+
+int set_context(void *context) {
+  thread_context = static_cast<int *>(context);
+  return 0;
+}
+
 } // namespace
+
+void *driver_function(const std::string &name) {
+  const std::map<std::string, void *> functions = {
+      {"cuDeviceGet", reinterpret_cast<void *>(get_device)},
+      {"cuDevicePrimaryCtxRetain", reinterpret_cast<void *>(retain_context)},
+      {"cuCtxGetCurrent", reinterpret_cast<void *>(get_context)},
+      {"cuCtxSetCurrent", reinterpret_cast<void *>(set_context)}};
+  return functions.count(name) ? functions.at(name) : nullptr;
+}
+
+int current_context() {
+  return thread_context ? current_device() : -1;
+}
+
+void clear_current_context() {
+  thread_context = nullptr;
+  chosen_device = 0;
+}
+
+int64_t read(int64_t Counters::*counter) {
+  std::lock_guard<std::recursive_mutex> lock(device_lock());
+  return counters().*counter;
+}
 
 Settings &settings() {
   static Settings current;
@@ -116,7 +179,7 @@ void remove_handle(const void *handle, const char *kind) {
 
 void enqueue(cudaStream_t stream, std::function<void()> work) {
   require_handle(stream, "stream");
-  if (stream->device != current_device) fault("the stream is not on the current device");
+  if (stream->device != bound_device()) fault("the stream is not on the current device");
   stream->work.push_back(std::move(work));
 }
 
@@ -125,6 +188,8 @@ void queue_grid(const void *kernel, const Shape &shape, cudaStream_t stream,
   Call call("launch");
   if (call.fails()) {
     fail(cudaErrorLaunchOutOfResources);
+  } else if (!settings().has_code) {
+    fail(cudaErrorNoKernelImageForDevice);
   } else if (shape.blocks == 0 || shape.blocks > INT32_MAX || shape.threads == 0 ||
              shape.threads > MAX_BLOCK_THREADS) {
     fail(cudaErrorInvalidConfiguration);
@@ -167,13 +232,15 @@ cudaError_t cudaGetDeviceCount(int *count) {
 cudaError_t cudaSetDevice(int device) {
   ENTER();
   if (!is_device(device)) return fail(cudaErrorInvalidDevice);
-  current_device = device;
+  chosen_device = device;
+  thread_context = contexts + device;
+  bound_device();
   return cudaSuccess;
 }
 
 cudaError_t cudaGetDevice(int *device) {
   ENTER();
-  *device = current_device;
+  *device = current_device();
   return cudaSuccess;
 }
 
@@ -195,10 +262,18 @@ cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int device) 
       {cudaDevAttrMultiProcessorCount, settings().multiprocessors},
       {cudaDevAttrMaxSharedMemoryPerBlockOptin, settings().shared_per_block},
       {cudaDevAttrMaxSharedMemoryPerMultiprocessor, settings().shared_per_block + RESERVED_SHARED},
+      {cudaDevAttrSingleToDoublePrecisionPerfRatio, settings().double_cost},
       {cudaDevAttrClockRate, settings().kilohertz}};
   if (values.count(attr) == 0) fault("device attribute %d is not emulated", int(attr));
   *value = values.at(attr);
   return cudaSuccess;
+}
+
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *attr, const void * /*func*/) {
+  ENTER();
+  bound_device();
+  poison(attr, sizeof *attr);
+  return settings().has_code ? cudaSuccess : fail(cudaErrorNoKernelImageForDevice);
 }
 
 cudaError_t cudaFuncSetAttribute(const void *func, cudaFuncAttribute attr, int value) {
@@ -222,6 +297,7 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *numBlocks, const 
 
 cudaError_t cudaMemGetInfo(size_t *free, size_t *total) {
   ENTER();
+  bound_device();
   *total = settings().memory;
   *free = *total - std::min(*total, device_bytes_used());
   return cudaSuccess;
@@ -229,6 +305,8 @@ cudaError_t cudaMemGetInfo(size_t *free, size_t *total) {
 
 cudaError_t cudaMalloc(void **devPtr, size_t size) {
   ENTER(cudaErrorMemoryAllocation);
+  bound_device();
+  counters().allocations++;
   void *block = device_allocate(size);
   if (!block) return fail(cudaErrorMemoryAllocation);
   *devPtr = block;
@@ -237,12 +315,15 @@ cudaError_t cudaMalloc(void **devPtr, size_t size) {
 
 cudaError_t cudaFree(void *devPtr) {
   Call call(__func__, true);
+  bound_device();
   if (devPtr) device_free(devPtr);
   return call.fails() ? fail() : cudaSuccess;
 }
 
 cudaError_t cudaMallocHost(void **ptr, size_t size) {
   ENTER(cudaErrorMemoryAllocation);
+  bound_device();
+  counters().allocations++;
   *ptr = new unsigned char[size];
   poison(*ptr, size);
   add_handle(*ptr, "pinned block");
@@ -258,7 +339,8 @@ cudaError_t cudaFreeHost(void *ptr) {
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t *pStream, unsigned /*flags*/) {
   ENTER();
-  *pStream = new CUstream_st{current_device, {}};
+  counters().streams++;
+  *pStream = new CUstream_st{bound_device(), {}};
   add_handle(*pStream, "stream");
   streams.insert(*pStream);
   return cudaSuccess;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <fstream>
 #include <numeric>
 #include <random>
@@ -198,6 +199,27 @@ bool has_cuda() {
   info.struct_size = sizeof info;
   return repel_device_describe(REPEL_BACKEND_CUDA, 0, &info, nullptr) == REPEL_OK;
 }
+
+bool has_gpu() {
+  repel_device_info info{};
+  info.struct_size = sizeof info;
+  return repel_device_describe(REPEL_BACKEND_CUDA, 0, &info, nullptr) == REPEL_OK &&
+         std::string(info.backend) == "cuda";
+}
+
+namespace {
+
+struct DeviceDemand : testing::Environment {
+  void SetUp() override {
+    const char *wanted = std::getenv("REPEL_TEST_DEVICE");
+    if (!wanted || std::string(wanted) != "gpu") return;
+    ASSERT_TRUE(has_gpu()) << "REPEL_TEST_DEVICE is gpu, and there is none: see `repel devices`";
+  }
+};
+
+const testing::Environment *const demand = testing::AddGlobalTestEnvironment(new DeviceDemand);
+
+} // namespace
 
 std::vector<repel_backend> backends() {
   if (has_cuda()) return {REPEL_BACKEND_CPU, REPEL_BACKEND_CUDA};

@@ -77,6 +77,13 @@ struct Packed {
 // The CPU, and CUDA (a real device, or else the emulator) if this build has it.
 std::vector<repel_backend> backends();
 bool has_cuda();
+// Whether CUDA is a real device. With REPEL_TEST_DEVICE=gpu a suite fails if it is not, and with
+// REPEL_TEST_DEVICE=emulator it never is.
+bool has_gpu();
+// The emulator is thousands of times slower, so its tests are smaller.
+inline bool is_emulated(repel_backend backend) {
+  return backend == REPEL_BACKEND_CUDA && !has_gpu();
+}
 
 // A law on the subsets of a few items, indexed by bit mask.
 using Law = std::vector<double>;
