@@ -5,9 +5,50 @@ endif()
 if(NOT REPEL_CUDA)
   message(STATUS "REPEL_CUDA is off: this build is CPU-only")
   return()
-elseif(NOT CUDAToolkit_FOUND OR NOT TARGET CUDA::cublas OR NOT TARGET CUDA::cusolver)
-  message(STATUS "No CUDA toolkit (12.0 or later, with cuBLAS and cuSOLVER): this build is CPU-only")
+elseif(NOT CUDAToolkit_FOUND)
+  message(STATUS "No CUDA toolkit (12.0 or later): this build is CPU-only")
   return()
+endif()
+
+# Of cuRAND, cuBLAS and cuSOLVER the build needs only the headers, which are often packaged apart.
+foreach(header curand_philox4x32_x.h cublas_v2.h cusolverDn.h)
+  unset(folder)
+  find_path(folder ${header} PATHS ${CUDAToolkit_INCLUDE_DIRS} NO_DEFAULT_PATH NO_CACHE)
+  if(NOT folder)
+    message(STATUS "The CUDA toolkit has no ${header}: this build is CPU-only. For the GPU, install "
+                   "the development packages of cuRAND, cuBLAS and cuSOLVER")
+    return()
+  endif()
+endforeach()
+
+if(CMAKE_CUDA_COMPILER)
+  set(nvcc ${CMAKE_CUDA_COMPILER})
+elseif(DEFINED ENV{CUDACXX})
+  separate_arguments(nvcc UNIX_COMMAND "$ENV{CUDACXX}")
+else()
+  set(nvcc ${CUDAToolkit_NVCC_EXECUTABLE})
+  set(CMAKE_CUDA_COMPILER ${nvcc})
+endif()
+
+# Each toolkit takes only some host compilers, and enable_language() would end the build on another.
+if(NOT REPEL_SANITIZE AND NOT REPEL_NVCC_WORKS)
+  separate_arguments(flags UNIX_COMMAND "$ENV{CUDAFLAGS} ${CMAKE_CUDA_FLAGS}")
+  if(NOT "$ENV{CUDAHOSTCXX}" STREQUAL "")
+    list(APPEND flags -ccbin $ENV{CUDAHOSTCXX})
+  elseif(CMAKE_CUDA_HOST_COMPILER)
+    list(APPEND flags -ccbin ${CMAKE_CUDA_HOST_COMPILER})
+  endif()
+  set(trial ${PROJECT_BINARY_DIR}/CMakeFiles/nvcc_trial)
+  file(WRITE ${trial}.cu "#include <cmath>\n#include <utility>\n__global__ void trial() {}\n")
+  execute_process(COMMAND ${nvcc} ${flags} -std=c++17 -c ${trial}.cu -o ${trial}.o
+                  RESULT_VARIABLE failed OUTPUT_VARIABLE said ERROR_VARIABLE said)
+  if(failed)
+    string(REGEX MATCH "(error|fatal)[^\n]*" cause "${said}")
+    message(STATUS "nvcc cannot compile with this host compiler (${cause}): this build is CPU-only. "
+                   "For the GPU, name one that it takes with -DCMAKE_CUDA_HOST_COMPILER")
+    return()
+  endif()
+  set(REPEL_NVCC_WORKS ON CACHE INTERNAL "")
 endif()
 
 file(GLOB repel_kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/*.cu)
@@ -18,19 +59,15 @@ if(REPEL_SANITIZE)
   return()
 endif()
 
-# Code for sm_X0 runs on every sm_XY, so one build a generation covers it; sm_86 gets its own for
-# its doubled fp32 rate. Any other device compiles the newest PTX that is not newer than itself.
+# Each architecture costs most of a minute to compile, so only the commonest get machine code. That
+# for sm_X0 runs on every sm_XY, and sm_86's on sm_89. On any other device the driver compiles the
+# PTX of the oldest architecture, once.
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 90)
+  set(oldest 75)
   if(CUDAToolkit_VERSION VERSION_LESS 13)
-    list(PREPEND CMAKE_CUDA_ARCHITECTURES 70-real)
+    set(oldest 70)
   endif()
-  if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
-    list(APPEND CMAKE_CUDA_ARCHITECTURES 100-real 120)
-  endif()
-endif()
-if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
-  set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
+  set(CMAKE_CUDA_ARCHITECTURES ${oldest}-virtual 80-real 86-real 90-real)
 endif()
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
 enable_language(CXX)
