@@ -5,6 +5,7 @@
 #   make test          the test suite, with the Python package's
 #   make install       into PREFIX
 #   make bench         every figure in docs/performance.md
+#   make gpu-bundle    an archive that tests and times a GPU node, with nothing installed there
 #   make kernel-table  the CUDA kernels' registers, shared memory and occupancy
 #   make lint, make sanitize, make test-install   the rest of what CI runs
 
@@ -27,7 +28,7 @@ ctest = OMP_WAIT_POLICY=passive ctest --test-dir $(1) -j $(JOBS) --output-on-fai
 venv = build/venv/bin/python
 venv_ready = build/venv/ready
 
-.PHONY: all demo test test-build install bench kernel-table lint sanitize test-install clean
+.PHONY: all demo test test-build install bench gpu-bundle kernel-table lint sanitize test-install clean
 .NOTPARALLEL:
 
 all:
@@ -54,6 +55,9 @@ test: test-build
 
 install: all
 	cmake --install build --prefix $(PREFIX)
+
+gpu-bundle: test-build
+	tools/bundle/pack build build/repel-gpu-bundle.tar.gz
 
 kernel-table: test-build
 	$(call compile,build) --target kernel-table
