@@ -9,8 +9,8 @@
 #include "entries.cuh"
 
 RP_DEVICE const char *row_of(const rp_device_kernel &kernel, int item) {
-  return static_cast<const char *>(kernel.rows) +
-         uint64_t{uint32_t(item)} * (uint32_t(kernel.packs) * RP_PACK_BYTES);
+  const uint32_t bytes = uint32_t(kernel.packs) * RP_PACK_BYTES;
+  return static_cast<const char *>(kernel.rows) + uint64_t{uint32_t(item)} * bytes;
 }
 
 template <class Real> RP_DEVICE Real number_at(const void *first, int index) {

@@ -141,10 +141,10 @@ public:
   // Adds the candidate that the last solve had in that column.
   RP_DEVICE void append(int solved_column, int item, Real pivot) {
     const Real *y = solutions_ + solved_column * layout_.stride;
-    Real *entries = row_at(size);
+    const Row entries = row_at(size);
 #pragma unroll 1
     for (int j = Crew::rank(); j < size; j += Crew::THREADS)
-      entries[BAND * j] = y[j] * inverse_pivots()[j];
+      entries[j] = y[j] * inverse_pivots()[j];
     if (Crew::rank() == 0) {
       inverse_pivots()[size] = 1 / pivot;
       members()[size] = item;
@@ -180,6 +180,15 @@ private:
     Real q, gain;
   };
 
+  struct Row {
+    Real *start;
+
+    RP_DEVICE Real &operator[](int j) const {
+      const int offset = BAND * j;
+      return start[offset];
+    }
+  };
+
   static constexpr int GROUP = 8; // columns loaded together, to overlap their latencies
 
   template <class Number> static RP_DEVICE Quad<Number> quad_at(const Number *first) {
@@ -197,9 +206,10 @@ private:
     return reinterpret_cast<const Quad<Real> *>(triangle_ + band_offset(row));
   }
 
-  // C[row, j] is at BAND * j from here.
-  RP_DEVICE Real *row_at(int row) const {
-    return triangle_ + band_offset(row & -BAND) + (row & (BAND - 1));
+  // A row of C, from column `first` on.
+  RP_DEVICE Row row_at(int row, int first = 0) const {
+    const int offset = band_offset(row & -BAND) + (row & (BAND - 1)) + BAND * first;
+    return {triangle_ + offset};
   }
 
   // ---- Solves ----
@@ -290,7 +300,7 @@ private:
     Real total = inverse_pivots()[leaving];
 #pragma unroll 1
     for (int row = leaving + 1 + Crew::rank(); row < size; row += Crew::THREADS)
-      terms()[row].q = row_at(row)[BAND * leaving];
+      terms()[row].q = row_at(row)[leaving];
 #pragma unroll 1
     for (int first = leaving + 1; first < size; first += RP_WARP) {
       Crew::sync();
@@ -298,10 +308,10 @@ private:
       Crew::sync();
 #pragma unroll 1
       for (int row = first + RP_WARP + Crew::rank(); row < size; row += Crew::THREADS) {
-        const Real *entries = row_at(row) + BAND * first;
+        const Row entries = row_at(row, first);
         Real q = terms()[row].q;
 #pragma unroll 8
-        for (int j = 0; j < RP_WARP; j++) q -= entries[BAND * j] * terms()[first + j].q;
+        for (int j = 0; j < RP_WARP; j++) q -= entries[j] * terms()[first + j].q;
         terms()[row].q = q;
       }
     }
@@ -312,13 +322,13 @@ private:
     const int lane = Crew::lane(), count = RP_MIN(size - first, RP_WARP);
     const bool mine = lane < count;
     const int row = mine ? first + lane : first, reach = mine ? lane : 0;
-    const Real *entries = row_at(row) + BAND * first;
+    const Row entries = row_at(row, first);
     Real q = mine ? terms()[row].q : 0;
 #pragma unroll 1
     for (int j = 0; j < count - 1; j += GROUP) {
       Real loaded[GROUP];
 #pragma unroll
-      for (int g = 0; g < GROUP; g++) loaded[g] = g < reach - j ? entries[BAND * (j + g)] : 0;
+      for (int g = 0; g < GROUP; g++) loaded[g] = g < reach - j ? entries[j + g] : 0;
 #pragma unroll
       for (int g = 0; g < GROUP; g++) q -= loaded[g] * __shfl_sync(RP_ALL_LANES, q, j + g);
     }
@@ -339,29 +349,29 @@ private:
     const int last = RP_MIN(first + Crew::THREADS, size) - 1;
     const bool mine = first + Crew::rank() <= last;
     const int row = mine ? first + Crew::rank() : first;
-    const Real *from = row_at(row);
-    Real *to = row_at(row - 1);
+    const Row from = row_at(row);
+    const Row to = row_at(row - 1);
     const Real inverse_pivot = inverse_pivots()[row];
     const int32_t item = members()[row];
-    Real w = from[BAND * leaving], loaded[GROUP] = {};
+    Real w = from[leaving], loaded[GROUP] = {};
     Crew::sync();
 #pragma unroll 1
     for (int j = 0; j < leaving; j += GROUP) {
       const int left = mine ? leaving - j : 0;
 #pragma unroll
       for (int g = 0; g < GROUP; g++)
-        if (g < left) loaded[g] = from[BAND * (j + g)];
+        if (g < left) loaded[g] = from[j + g];
       Crew::sync();
 #pragma unroll
       for (int g = 0; g < GROUP; g++)
-        if (g < left) to[BAND * (j + g)] = loaded[g];
+        if (g < left) to[j + g] = loaded[g];
     }
 #pragma unroll 1
     for (int j = leaving + 1; j < last; j += GROUP) {
       const int left = mine ? row - j : 0;
 #pragma unroll
       for (int g = 0; g < GROUP; g++)
-        if (g < left) loaded[g] = from[BAND * (j + g)];
+        if (g < left) loaded[g] = from[j + g];
 #pragma unroll
       for (int g = 0; g < GROUP; g++) {
         const Term term = terms()[j + g]; // the solutions leave room for reading past the last
@@ -371,7 +381,7 @@ private:
       Crew::sync();
 #pragma unroll
       for (int g = 0; g < GROUP; g++)
-        if (g < left) to[BAND * (j + g - 1)] = loaded[g];
+        if (g < left) to[j + g - 1] = loaded[g];
     }
     if (!mine) return;
     inverse_pivots()[row - 1] = inverse_pivot;
