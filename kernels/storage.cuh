@@ -106,13 +106,13 @@ public:
   RP_DEVICE void load() const {
     if (!SHARED) return;
     copy<1, 1>(items_, items_in(workspace(), 1), job_.layout.vector_length);
-    copy<Team::CHAINS, 1>(numbers_, numbers_in(workspace(), 1), job_.layout.numbers);
+    copy<Team::CHAINS, 1>(numbers_, numbers_in(workspace(), 1), int(job_.layout.numbers));
   }
 
   RP_DEVICE void save() const {
     if (!SHARED) return;
     copy<1, 1>(items_in(workspace(), 1), items_, job_.layout.vector_length);
-    copy<1, Team::CHAINS>(numbers_in(workspace(), 1), numbers_, job_.layout.numbers);
+    copy<1, Team::CHAINS>(numbers_in(workspace(), 1), numbers_, int(job_.layout.numbers));
   }
 
 private:

@@ -20,7 +20,7 @@ int rp_oldest_architecture(void) {
 static rp_walk_layout spread(rp_walk_layout layout, int32_t count) {
   if (count <= layout.lone_chains) {
     layout.tier = RP_TIER_SHARED;
-    layout.shared_bytes = int32_t(layout.workspace_bytes);
+    layout.shared_bytes = layout.workspace_bytes;
   }
   while (layout.chains_per_block > 1 &&
          count <= layout.busy_blocks * (layout.chains_per_block / 2)) {

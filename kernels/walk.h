@@ -45,11 +45,13 @@ typedef struct rp_walk_layout {
   repel_precision precision;
   int32_t threads, chains_per_block;
   int32_t rows; /* the triangle's, with one to spare for a swap; or a hash table's buckets */
-  int32_t vector_length, triangle_start, numbers;
-  int32_t sum_lanes;    /* the fewest lanes that a chain may have */
-  int32_t lone_chains;  /* RP_TIER_GLOBAL: a launch of no more than these fits in shared memory */
-  int32_t busy_blocks;  /* a launch of few chains spreads them over up to so many warps */
-  int32_t shared_bytes; /* of a block */
+  int32_t vector_length;
+  int32_t sum_lanes;      /* the fewest lanes that a chain may have */
+  int32_t lone_chains;    /* RP_TIER_GLOBAL: a launch of no more than these fits in shared memory */
+  int32_t busy_blocks;    /* a launch of few chains spreads them over up to so many warps */
+  int32_t triangle_start; /* among the numbers */
+  int64_t numbers;
+  int64_t shared_bytes;    /* of a block */
   int64_t workspace_bytes; /* of a chain */
 } rp_walk_layout;
 

@@ -160,7 +160,7 @@ TEST(CudaChains, SpreadingChainsOverMoreLanesChangesNoBit) {
 }
 
 // Shared memory holds one of these factors, so it takes a multiprocessor for each to use it.
-TEST(CudaChains, SlowMovingFromGlobalToSharedMemoryChangesNoBit) {
+TEST(CudaChains, MovingFromGlobalToSharedMemoryChangesNoBit) {
   std::vector<Trace> traces;
   for (int multiprocessors : {1, 2}) {
     simt::Scope scope;
@@ -175,8 +175,24 @@ TEST(CudaChains, SlowMovingFromGlobalToSharedMemoryChangesNoBit) {
   EXPECT_LE(layout.workspace_bytes, simt::Settings{}.shared_per_block);
 }
 
-// Sizes that leave each number of rows in the top slab, and that reach every kernel of a real card.
-TEST(CudaChains, SlowSetsOfManySizesMatchTheCpu) {
+// It takes this many chains to reach a real card's kernels for 4, 8 and 16 lanes.
+TEST(CudaChains, SlowAFullDeviceMatchesTheCpu) {
+  for (int32_t size : {3, 14, 22, 33, 50}) {
+    Job job = {condition(rough(80), size), REPEL_METHOD_EXCHANGE, 0, 12};
+    must([&](repel_error *error) {
+      rp_context context = rp_context_plain(1, error);
+      context.backend = REPEL_BACKEND_CUDA;
+      rp_setup setup;
+      RP_TRY(rp_setup_make(&setup, job.measure.get(), job.method, {}, &context));
+      job.chains = int32_t(setup.backend->width(setup.engine, size, &context)) - 1;
+      return REPEL_OK;
+    });
+    EXPECT_TRUE(matches_cpu(job)) << size;
+  }
+}
+
+// Sizes on both sides of whole groups of columns, slabs and bands.
+TEST(CudaChains, SetsOfManySizesMatchTheCpu) {
   for (int32_t size : {1, 2, 3, 4, 5, 15, 16, 17, 22, 31, 32, 33, 50, 64, 65, 79, 127, 129, 242})
     for (repel_precision precision : PRECISIONS)
       EXPECT_TRUE(matches_cpu({condition(rough(2 * size + 9), size), REPEL_METHOD_EXCHANGE,
@@ -232,6 +248,16 @@ TEST(CudaRaces, OrderAndLaunchLengthChangeNothingInAnyTier) {
     }
     EXPECT_TRUE(agree(traces[0], traces[1], 1e-15)) << place.name; // kappa's terms are regrouped
     EXPECT_TRUE(agree(traces[0], traces[2], 0)) << place.name;
+  }
+}
+
+// Chains of different sizes share each warp, and some of them are empty.
+TEST(CudaRaces, TinySetsInEveryWidthOfTeam) {
+  for (int32_t chains_per_warp : {8, 4, 2}) {
+    simt::Scope scope;
+    simt::settings().order = simt::Order::random;
+    simt::settings().multiprocessors = 1;
+    EXPECT_TRUE(matches_cpu({rough(5, 0.8), REPEL_METHOD_MIX, crowd(chains_per_warp), 30}));
   }
 }
 
