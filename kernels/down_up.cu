@@ -121,7 +121,7 @@ private:
     up_.take_up();
     up_.factor.size = rows;
     if (Crew::rank() == 0) chain() = held().chain; // a later call has given it a new goal
-    Crew::sync(); // before the state is next put away
+    Crew::sync();                                  // before the state is next put away
   }
 
   RP_DEVICE void suspend() {
