@@ -140,7 +140,8 @@ struct Counts {
   double proposals, accepted, collectives;
 };
 
-// Warms up on the CPU. The counts of a run with no steps, which only factorises, are subtracted.
+// Warms up on the CPU, and factorises on the device. The counts of a further run with no steps are
+// subtracted.
 void print_collectives(const char *name, const support::Measure &measure, repel_method method,
                        int64_t steps, int32_t count) {
   simt::Scope scope;
@@ -159,7 +160,7 @@ void print_collectives(const char *name, const support::Measure &measure, repel_
     RP_TRY(rp_cuda_backend(0, &chains.setup.backend, error));
     RP_TRY(rp_measure_engine(measure.get(), chains.setup.backend, RP_TARGET_KERNEL, {}, &context,
                              &chains.setup.engine, &kernel));
-    for (int pass = 0; pass < 2; pass++) {
+    for (int pass : {0, 0, 1}) {
       simt::counters() = {};
       schedule.steps = pass * steps;
       RP_TRY(rp_chains_advance(&chains, &schedule, &context));
