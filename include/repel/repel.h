@@ -96,14 +96,15 @@ typedef struct repel_model_options {
   int32_t threads;       /* for set-up, and for conditioning later; 0: all cores */
   repel_progress progress; /* during the constructor's call only */
   void *progress_user;
+  double tolerance; /* the relative noise in a given matrix or features; 0: measure it */
 } repel_model_options;
 
 /* Call as repel_model_options_init(&options, sizeof options). */
 REPEL_API void repel_model_options_init(repel_model_options *options, size_t struct_size);
 
-/* P(S) is proportional to det L_S, for a symmetric positive semi-definite n x n matrix. The
- * tolerances follow the precision that the entries show (single precision, or so many decimal
- * digits), and no set exceeds the rank at that precision. Costs O(n^3) to validate. */
+/* P(S) is proportional to det L_S, for a symmetric positive semi-definite n x n matrix. One that is
+ * not quite so is taken to be that noisy, up to 1e-3 of its norm or the options' tolerance, and no
+ * set exceeds its rank at that precision. Costs O(n^3) to validate. */
 REPEL_API repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
                                                 const repel_model_options *options,
                                                 repel_measure **measure, repel_error *error);
@@ -133,9 +134,9 @@ REPEL_API repel_status repel_measure_synthetic(const char *spec, const repel_mod
                                                repel_measure **measure, repel_error *error);
 
 /* P(the sample contains S) = det K_S, for a symmetric n x n matrix with eigenvalues in [0, 1].
- * Of the options it takes only `threads`. Costs up to two Cholesky factorisations, and each of
- * samples 0 to 3 one more. Later ones share an eigendecomposition, as does a matrix that is small,
- * or rounded and has eigenvalues near 0 or 1. */
+ * Of the options it takes `threads`, `progress` and `tolerance`. Costs up to two Cholesky
+ * factorisations, and each of samples 0 to 3 one more. Later ones share an eigendecomposition, as
+ * does a matrix that is small, or rounded and has eigenvalues near 0 or 1. */
 REPEL_API repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
                                                      const repel_model_options *options,
                                                      repel_measure **measure, repel_error *error);
@@ -189,7 +190,8 @@ REPEL_API repel_status repel_measure_custom(int64_t n, const repel_custom *custo
 /* A new measure: `measure`, given that the set has `size` items (or REPEL_ANY_SIZE), holds all of
  * `include` and none of `exclude`. Items keep their numbers, and `size` counts the included ones.
  * A condition of probability zero is REPEL_INVALID. Conditioning on the size alone shares the
- * data and the decomposition. The two measures may be freed in either order. */
+ * data and the decomposition. The two measures may be freed in either order. Points with the
+ * default bandwidth get a narrower one, and a note, if that cannot reach the size. */
 REPEL_API repel_status repel_measure_condition(const repel_measure *measure, int64_t size,
                                                const int32_t *include, int64_t include_count,
                                                const int32_t *exclude, int64_t exclude_count,

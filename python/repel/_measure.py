@@ -101,6 +101,18 @@ class Measure:
     ) -> Measure:
         """This measure, given that the set has `size` items, all of `include` and none of
         `exclude`. Items keep their numbers, and `size` counts the included ones."""
+        measure = self._condition(size, include, exclude, progress)
+        if measure.note and measure.note != self.note:
+            warnings.warn(measure.note, stacklevel=2)
+        return measure
+
+    def _condition(
+        self,
+        size: int | None = None,
+        include: Iterable[int] = (),
+        exclude: Iterable[int] = (),
+        progress: Progress | bool | None = None,
+    ) -> Measure:
         inside, outside = as_set("include", include), as_set("exclude", exclude)
         handle = new_handle(
             Run({"progress": progress}).call,

@@ -45,6 +45,7 @@ class Conditions(TypedDict, total=False):
 
 class KernelOptions(Conditions, total=False):
     threads: int | None
+    tolerance: float | None
 
 
 class EnsembleOptions(KernelOptions, total=False):
@@ -76,7 +77,7 @@ def _build(
     measure = Measure(new_handle(caller, constructor, *arguments), ids, callbacks)
     conditions = {name: options[name] for name in CONDITIONS if options.get(name) is not None}
     if conditions.keys() - {"progress"}:
-        measure = measure.condition(**conditions)
+        measure = measure._condition(**conditions)
     if measure.note:
         warnings.warn(measure.note, stacklevel=3)
     return measure
@@ -88,7 +89,7 @@ def _model_options(
     """A repel_model_options that keeps its qualities alive."""
     refuse_unknown(options, frozenset(known.__annotations__))
     struct, quality = new_options("repel_model_options"), options.get("quality")
-    for name in ("bandwidth", "mean_size"):
+    for name in ("bandwidth", "mean_size", "tolerance"):
         if options.get(name) is not None:
             setattr(struct, name, positive(name, options[name]))
     if options.get("kernel") is not None:

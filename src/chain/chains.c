@@ -4,9 +4,10 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "linalg/noise.h"
 
 /* Past these, an acceptance probability errs by more than about 1e-4. */
-static const double KAPPA_LIMIT_DOUBLE = 1e11, KAPPA_LIMIT_SINGLE = 1000;
+static const double KAPPA_LIMIT_SINGLE = 1000;
 
 /* The `fill` of a chain that has its start, which tells the empty set from a start yet to draw. */
 enum { NO_START_DUE = -1 };
@@ -238,7 +239,7 @@ bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t
 repel_status rp_totals_check_kappa(const rp_totals *totals, repel_precision precision,
                                    repel_error *error) {
   bool single = precision == REPEL_PRECISION_SINGLE;
-  double limit = single ? KAPPA_LIMIT_SINGLE : KAPPA_LIMIT_DOUBLE;
+  double limit = single ? KAPPA_LIMIT_SINGLE : RP_KAPPA_LIMIT_DOUBLE;
   if (totals->kappa_sum <= limit * totals->kappa_count) return REPEL_OK;
   return RP_FAIL(error, REPEL_ILL_CONDITIONED,
                  "the sets' kernels are too ill-conditioned for %s precision (kappa is %.3g, and "

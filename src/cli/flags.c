@@ -49,6 +49,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_BANDWIDTH] = {"bandwidth", "H", MODEL, POINTS, "for points: the length scale (default: the median distance)"},
   [FLAG_STANDARDIZE] = {"standardize", NULL, MODEL, POINTS, "for points: give each column mean 0 and deviation 1"},
   [FLAG_MEAN_SIZE] = {"mean-size", "M", MODEL, ENSEMBLES, "rescale L so that sets have M items on average"},
+  [FLAG_TOLERANCE] = {"tolerance", "T", MODEL, 1 << FLAG_L_ENSEMBLE | 1 << FLAG_MARGINAL_KERNEL | 1 << FLAG_FEATURES | 1 << FLAG_POINTS, "the relative noise in the matrix (default: measured, up to 0.001)"},
   [FLAG_QUALITY] = {"quality", "FILE", MODEL, ENSEMBLES, "a score q for each item: L_ij becomes q_i L_ij q_j"},
   [FLAG_WEIGHTS] = {"weights", "FILE", MODEL, 1 << FLAG_MATROID, "for a matroid: a weight for each row"},
   [FLAG_COLUMNS] = {"columns", "A,B", MODEL, FILES, "read only these columns: names, numbers from 1, or ranges (2-5)"},

@@ -105,6 +105,8 @@ static repel_status set_model_flag(cli_args *args, cli_flag flag, const char *te
     return parse_positive(flag, text, INFINITY, &args->model.bandwidth, error);
   case FLAG_MEAN_SIZE:
     return parse_positive(flag, text, INFINITY, &args->model.mean_size, error);
+  case FLAG_TOLERANCE:
+    return parse_positive(flag, text, 1, &args->model.tolerance, error);
   case FLAG_STANDARDIZE:
     args->model.standardize = 1;
     break;

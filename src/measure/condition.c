@@ -1,7 +1,9 @@
 /* Making measures: from a model, and from another measure by conditions. */
+#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "exact/mixture.h"
 #include "measure/certain.h"
 #include "measure/measure.h"
 
@@ -90,8 +92,9 @@ static repel_status check_size(const repel_measure *measure, int32_t size,
   if (largest < size)
     return RP_FAIL(context->error, REPEL_INVALID,
                    "size %d is above the rank: at the input's precision the measure has rank %d%s, "
-                   "and no set is larger",
-                   size + given, largest + given, measure->inner ? " under its conditions" : "");
+                   "and no set is larger. Ask for fewer items%s%s",
+                   size + given, largest + given, measure->inner ? " under its conditions" : "",
+                   model->rank_remedy ? "; " : "", model->rank_remedy ? model->rank_remedy : "");
   if (size == 0 || size == model->n || !model->family->check_size) return REPEL_OK;
   return model->family->check_size(model, size, context);
 }
@@ -108,6 +111,22 @@ static repel_status settle_size(repel_measure *measure, int32_t size, const rp_c
   return collapse(measure, roles, measure->size == n, context);
 }
 
+static repel_status write_note(repel_measure *measure, const rp_context *context) {
+  rp_model *model = measure->model;
+  const char *given = measure->root->note;
+  double distance = 0;
+  if (model->family->doubt) RP_TRY(model->family->doubt(model, measure->size, context, &distance));
+  if (distance <= RP_NOISE_LIMIT)
+    snprintf(measure->note, sizeof measure->note, "%s", given);
+  else
+    snprintf(
+        measure->note, sizeof measure->note,
+        "%s%seigenvalues within the matrix's noise are cut, which may move this law by about "
+        "%.1g in total variation: give the matrix in double precision, or its rows, to avoid that",
+        given, *given ? "\n" : "", distance);
+  return REPEL_OK;
+}
+
 repel_status rp_measure_wrap(rp_model *model, repel_measure **result, repel_error *error) {
   *result = NULL;
   AUTO_MEASURE repel_measure *measure = rp_measure_new(model, model);
@@ -115,6 +134,7 @@ repel_status rp_measure_wrap(rp_model *model, repel_measure **result, repel_erro
   if (!measure) return RP_OUT_OF_MEMORY(error, "the measure");
   rp_context context = rp_context_plain(1, error);
   RP_TRY(settle_size(measure, REPEL_ANY_SIZE, &context));
+  RP_TRY(write_note(measure, &context));
   *result = RP_TAKE(measure);
   return REPEL_OK;
 }
@@ -166,9 +186,9 @@ static repel_status free_size(const repel_measure *parent, int64_t size, int32_t
   return REPEL_OK;
 }
 
-static repel_status apply(const repel_measure *parent, repel_measure *measure, uint8_t *roles,
-                          int32_t entered, int32_t left, int32_t size, const rp_context *context) {
-  rp_model *model = parent->model, *reduced = NULL;
+static repel_status apply(repel_measure *measure, uint8_t *roles, int32_t entered, int32_t left,
+                          int32_t size, const rp_context *context) {
+  rp_model *model = measure->model, *reduced = NULL;
   if (left == model->n) return settle_size(measure, size, context);
   if (left == 0 || size == 0 || size == left) {
     RP_TRY(check_size(measure, entered + RP_MAX(size, 0), context));
@@ -179,6 +199,61 @@ static repel_status apply(const repel_measure *parent, repel_measure *measure, u
   replace_model(measure, reduced);
   RP_TRY(renumber(measure, roles, context->error));
   return settle_size(measure, size, context);
+}
+
+/* Applies the conditions again, to roots of ever narrower bandwidth. `wanted` has a role for each
+ * item of the root. Leaves *measure alone if none of those will do. */
+static repel_status narrow(rp_model *root, const uint8_t *wanted, int32_t size,
+                           const rp_context *context, repel_measure **measure) {
+  enum { MOST_ROUNDS = 4 }; /* past the first only if included items lie close together */
+  int32_t entered = 0, left = 0;
+  for (int32_t i = 0; i < root->n; i++)
+    entered += wanted[i] == RP_ROLE_INCLUDED, left += wanted[i] == RP_ROLE_FREE;
+  rp_context quiet = *context;
+  repel_error cause = {""};
+  quiet.error = &cause;
+  RP_AUTO_MODEL rp_model *wide = rp_model_retain(root);
+  for (int round = 0; round < MOST_ROUNDS; round++) {
+    rp_model *next = NULL;
+    RP_TRY(root->family->narrow(wide, entered + size, context, &next));
+    if (!next) break;
+    rp_model_release(wide);
+    wide = next;
+    AUTO_MEASURE repel_measure *trial = rp_measure_new(wide, wide);
+    RP_AUTO uint8_t *roles = rp_copy(wanted, root->n, 1);
+    if (!trial || !roles) return RP_OUT_OF_MEMORY(context->error, "the measure");
+    repel_status status = apply(trial, roles, entered, left, size, &quiet);
+    if (status == REPEL_INVALID) continue;
+    if (status != REPEL_OK) return RP_FAIL(context->error, status, "%s", cause.message);
+    repel_measure_free(*measure);
+    *measure = RP_TAKE(trial);
+    break;
+  }
+  return REPEL_OK;
+}
+
+/* As apply(), but a default bandwidth gives way to a size that it cannot reach. */
+static repel_status apply_or_narrow(const repel_measure *parent, repel_measure **measure,
+                                    uint8_t *roles, int32_t entered, int32_t left, int32_t size,
+                                    const rp_context *context) {
+  rp_model *root = parent->root;
+  if (root->default_bandwidth == 0 || size == REPEL_ANY_SIZE || parent->sized)
+    return apply(*measure, roles, entered, left, size, context);
+  RP_AUTO uint8_t *wanted = RP_NEW(uint8_t, root->n);
+  if (!wanted) return RP_OUT_OF_MEMORY(context->error, "the conditions");
+  for (int32_t item = 0; item < root->n; item++) {
+    int32_t inner = rp_measure_inner(parent, item);
+    wanted[item] = inner >= 0                  ? roles[inner]
+                   : inner == RP_ITEM_INCLUDED ? RP_ROLE_INCLUDED
+                                               : RP_ROLE_EXCLUDED;
+  }
+  repel_status status = apply(*measure, roles, entered, left, size, context);
+  rp_model *model = (*measure)->model;
+  bool strained = status == REPEL_INVALID;
+  if (status == REPEL_OK && model->n > 0)
+    RP_TRY(model->family->is_strained(model, size, context, &strained));
+  if (strained) RP_TRY(narrow(root, wanted, size, context, measure));
+  return (*measure)->root == root ? status : REPEL_OK;
 }
 
 repel_status repel_measure_condition_with(const repel_measure *parent,
@@ -211,7 +286,8 @@ repel_status repel_measure_condition_with(const repel_measure *parent,
   if (parent->model->family->check_room)
     RP_TRY(
         parent->model->family->check_room(parent->model, entered + RP_MAX(free_items, 0), error));
-  RP_TRY(apply(parent, measure, roles, entered, left, free_items, &context));
+  RP_TRY(apply_or_narrow(parent, &measure, roles, entered, left, free_items, &context));
+  RP_TRY(write_note(measure, &context));
   *conditioned = RP_TAKE(measure);
   return REPEL_OK;
 }

@@ -46,7 +46,7 @@ void repel_measure_describe(const repel_measure *measure, repel_measure_info *in
                              .size = measure->sized ? measure->size + measure->included_count
                                                     : REPEL_ANY_SIZE,
                              .description = root->description,
-                             .note = root->note,
+                             .note = measure->note,
                              .bandwidth = root->bandwidth,
                              .points = root->points,
                              .dim = root->dim};

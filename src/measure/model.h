@@ -58,6 +58,16 @@ typedef struct rp_family {
   repel_status (*check_size)(rp_model *model, int32_t size, const rp_context *context);
   /* REPEL_NO_MEMORY, at once, if no method could hold a set of so many items. NULL: all can. */
   repel_status (*check_room)(rp_model *model, int32_t size, repel_error *error);
+  /* About how far, in total variation, the noise in the input may move the law. NULL: not at all.
+   */
+  repel_status (*doubt)(rp_model *model, int32_t size, const rp_context *context, double *distance);
+  /* These two are for a model whose root has a `default_bandwidth`. Whether even its best sets of a
+   * size are too ill-conditioned to sample; and the root at a bandwidth that reaches a size with
+   * ease, with a note that says so, or NULL if there is none. */
+  repel_status (*is_strained)(rp_model *model, int32_t size, const rp_context *context,
+                              bool *strained);
+  repel_status (*narrow)(rp_model *model, int32_t size, const rp_context *context,
+                         rp_model **narrower);
   /* A cheap estimate of the mean size, in time linear in n. Called only where the size is free. */
   repel_status (*typical_size)(rp_model *model, const rp_context *context, int32_t *size);
   rp_costs (*costs)(rp_model *model, int32_t size, int32_t typical_size);
@@ -102,7 +112,9 @@ struct rp_model {
   int32_t threads;    /* for conditioning; 0: all cores */
   char description[160];
   char note[256];
-  double bandwidth; /* these three are for repel_measure_info */
+  const char *rank_remedy;  /* what would allow larger sets, or NULL */
+  double default_bandwidth; /* the median distance, if the caller gave no bandwidth; else 0 */
+  double bandwidth;         /* these three are for repel_measure_info */
   const double *points;
   int32_t dim;
   int references;
@@ -112,6 +124,11 @@ struct rp_model {
 void *rp_model_new(const rp_family *family, size_t bytes, int32_t n);
 rp_model *rp_model_retain(rp_model *model);
 void rp_model_release(rp_model *model); /* accepts NULL */
+
+static inline void rp_model_release_at(rp_model **model) {
+  rp_model_release(*model);
+}
+#define RP_AUTO_MODEL __attribute__((cleanup(rp_model_release_at)))
 
 RP_END_C
 #endif

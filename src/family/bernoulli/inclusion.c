@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "exact/conditional.h"
 #include "family/bernoulli/bernoulli.h"
+#include "linalg/noise.h"
 #include "measure/constructor.h"
 
 enum { MAX_ITERATIONS = 200 };
@@ -25,16 +26,12 @@ static double coarse_slack(int64_t n, const double *probabilities) {
   return decimals == 0 ? 0 : fmin(0.5 * pow(10, -decimals) * (double)n, 0.1);
 }
 
-/* The sum must be an integer, as far as the digits given can tell. */
+/* The sum's distance from an integer is the noise in the probabilities. */
 static repel_status find_size(int64_t n, const double *probabilities, int32_t *size, double *sum,
                               repel_error *error) {
-  rp_rounding rounding = rp_detect_rounding(probabilities, n);
   long double total = 0;
-  double slack = UNREMARKABLE;
-  for (int64_t i = 0; i < n; i++) {
-    total += probabilities[i];
-    slack += fmax((rounding.relative + 1e-12) * probabilities[i], rounding.absolute);
-  }
+  for (int64_t i = 0; i < n; i++) total += probabilities[i];
+  double slack = fmin(UNREMARKABLE + RP_DEFAULT_TOLERANCE * (double)total, 0.1);
   *sum = (double)total;
   *size = (int32_t)lround(*sum);
   if (fabs(*sum - *size) <= fmax(slack, coarse_slack(n, probabilities))) return REPEL_OK;

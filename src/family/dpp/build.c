@@ -4,12 +4,10 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "family/dpp/narrowing.h"
 #include "family/dpp/spectral.h"
 #include "linalg/rows.h"
 #include "measure/constructor.h"
-
-/* Rounding coarser than this, as to five digits or half precision, can hide real eigenvalues. */
-static const double NOTEWORTHY_NOISE = 1e-5;
 
 void repel_model_options_init(repel_model_options *options, size_t struct_size) {
   rp_struct_init(options, struct_size, &(repel_model_options){.struct_size = sizeof *options});
@@ -33,6 +31,9 @@ repel_status rp_build_begin(const repel_model_options *given, bool of_points,
   if (!(options->mean_size >= 0 && isfinite(options->mean_size)))
     return RP_FAIL(error, REPEL_INVALID, "the mean size is %g: it must be positive and finite",
                    options->mean_size);
+  if (!(options->tolerance >= 0 && options->tolerance < 1))
+    return RP_FAIL(error, REPEL_INVALID, "the tolerance is %g: it must lie between 0 and 1",
+                   options->tolerance);
   if (options->threads < 0)
     return RP_FAIL(error, REPEL_INVALID, "threads is %d: give 1 or more, or 0 for all cores",
                    options->threads);
@@ -46,6 +47,27 @@ rp_context rp_build_context(const repel_model_options *options, repel_error *err
   return context;
 }
 
+static repel_status scale_to(rp_model *model, double mean_size, const rp_context *context) {
+  rp_ensemble *ensemble = (rp_ensemble *)model;
+  double log_scale = 0;
+  RP_TRY(rp_spectral_scale_for(ensemble, mean_size, context, &log_scale));
+  ensemble->kernel.log_scale = log_scale;
+  return REPEL_OK;
+}
+
+/* A default bandwidth gives way to a mean size that it cannot reach. */
+static repel_status reach_mean_size(rp_model **model, double mean_size, const rp_context *context) {
+  repel_status status = scale_to(*model, mean_size, context);
+  if ((status != REPEL_INVALID && status != REPEL_ILL_CONDITIONED) ||
+      (*model)->default_bandwidth == 0 || mean_size >= (*model)->n)
+    return status;
+  rp_model *narrower = NULL;
+  RP_TRY(rp_ensemble_narrow(*model, (int32_t)mean_size + 1, context, &narrower));
+  if (!narrower) return status;
+  rp_model_release(*model);
+  return scale_to(*model = narrower, mean_size, context);
+}
+
 repel_status rp_build_finish(const rp_build *build, const repel_model_options *options,
                              repel_measure **measure, repel_error *error) {
   __attribute__((cleanup(rp_kernel_free))) rp_kernel kernel = build->kernel;
@@ -56,43 +78,20 @@ repel_status rp_build_finish(const rp_build *build, const repel_model_options *o
     RP_TRY(rp_validate_weights("the quality", kernel.n, options->quality, DBL_MAX, error));
   rp_ensemble *ensemble = NULL;
   RP_TRY(rp_ensemble_adopt(&kernel, options->quality, build->rounding, &ensemble, error));
-  rp_model *model = &ensemble->model;
-  snprintf(model->description, sizeof model->description, "%s", build->description);
-  double noise = fmax(ensemble->rounding.relative, ensemble->rounding.absolute);
-  if (noise > NOTEWORTHY_NOISE)
-    snprintf(model->note, sizeof model->note,
-             "the entries look rounded, to about %.0e of the largest, and no set will exceed the "
-             "rank at that precision: give more digits if you have them",
-             noise);
+  RP_AUTO_MODEL rp_model *model = &ensemble->model;
   model->threads = options->threads;
   model->bandwidth = build->bandwidth;
+  model->default_bandwidth = options->bandwidth == 0 ? build->bandwidth : 0;
+  if (build->description)
+    snprintf(model->description, sizeof model->description, "%s", build->description);
+  else
+    rp_describe_points(ensemble, options->bandwidth == 0 ? " (the median distance)" : "");
+  if (build->rank_remedy) model->rank_remedy = build->rank_remedy;
+  rp_note_noise(build->noise, options->tolerance, model->note, sizeof model->note);
   if (build->has_points) model->points = ensemble->kernel.rows, model->dim = ensemble->kernel.dim;
-  if (options->mean_size > 0) {
-    rp_context context = rp_build_context(options, error);
-    double log_scale = 0;
-    repel_status status = rp_spectral_scale_for(ensemble, options->mean_size, &context, &log_scale);
-    if (status != REPEL_OK) {
-      rp_model_release(model);
-      return status;
-    }
-    ensemble->kernel.log_scale = log_scale;
-  }
-  return rp_measure_wrap(model, measure, error);
-}
-
-/* Checks that the matrix is semi-definite. Rounding a singular matrix makes it indefinite, nearly
- * always, so one that is semi-definite as it stands is believed if much is at stake or its digits
- * prove little. */
-static repel_status settle_rounding(const char *what, int32_t n, const double *matrix,
-                                    rp_rounding *rounding, const rp_context *context) {
-  double largest = rp_largest_magnitude(matrix, (int64_t)n * n);
-  if (rounding->doubtful || rounding->relative > NOTEWORTHY_NOISE ||
-      rounding->absolute > NOTEWORTHY_NOISE * largest) {
-    repel_status status = rp_validate_semidefinite(what, n, matrix, (rp_rounding){0}, context);
-    if (status == REPEL_OK) *rounding = (rp_rounding){0};
-    if (status != REPEL_INVALID) return status;
-  }
-  return rp_validate_semidefinite(what, n, matrix, *rounding, context);
+  rp_context context = rp_build_context(options, error);
+  if (options->mean_size > 0) RP_TRY(reach_mean_size(&model, options->mean_size, &context));
+  return rp_measure_wrap(RP_TAKE(model), measure, error);
 }
 
 repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
@@ -104,13 +103,15 @@ repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
   RP_TRY(rp_validate_matrix(what, n, n, matrix, error));
   RP_AUTO double *rows = rp_copy(matrix, n * n, sizeof(double));
   if (!rows) return RP_OUT_OF_MEMORY(error, what);
-  rp_rounding rounding = rp_detect_rounding(matrix, n * n);
   rp_context context = rp_build_context(&options, error);
-  RP_TRY(rp_symmetrize(what, (int32_t)n, rows, rounding, error));
-  RP_TRY(settle_rounding(what, (int32_t)n, rows, &rounding, &context));
-  rp_build build = {
-      .kernel = {.form = RP_FORM_DENSE, .n = (int32_t)n, .dim = (int32_t)n, .rows = RP_TAKE(rows)},
-      .rounding = rounding,
-      .description = "L-ensemble"};
+  rp_build build = {.description = "L-ensemble"};
+  RP_TRY(rp_measure_noise(what, (int32_t)n, rows, options.tolerance, &context, &build.rounding,
+                          &build.noise));
+  if (options.tolerance > build.rounding.relative) {
+    build.rounding.spread *= build.rounding.relative / options.tolerance;
+    build.rounding.relative = options.tolerance;
+  }
+  build.kernel =
+      (rp_kernel){.form = RP_FORM_DENSE, .n = (int32_t)n, .dim = (int32_t)n, .rows = RP_TAKE(rows)};
   return rp_build_finish(&build, &options, measure, error);
 }

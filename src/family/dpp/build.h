@@ -18,9 +18,11 @@ rp_context rp_build_context(const repel_model_options *options, repel_error *err
 typedef struct rp_build {
   rp_kernel kernel; /* as rp_ensemble_adopt() takes it */
   rp_rounding rounding;
+  double noise; /* of a given matrix, as a part of its norm */
   double bandwidth;
-  bool has_points; /* the rows are coordinates that can be plotted */
-  const char *description;
+  bool has_points;         /* the rows are coordinates that can be plotted */
+  const char *description; /* NULL for a distance kernel */
+  const char *rank_remedy; /* NULL for the usual one */
 } rp_build;
 
 /* Applies the quality and the mean size. It takes over the kernel's arrays even if it fails. */

@@ -59,12 +59,6 @@ repel_status rp_coordinates_copy(rp_coordinates *self, const char *what, int64_t
   return at.status;
 }
 
-rp_rounding rp_coordinates_rounding(const rp_coordinates *self) {
-  int64_t count = (int64_t)self->rows.n * self->rows.dim;
-  return self->rows.floats ? rp_detect_float_rounding(self->rows.floats, count)
-                           : rp_detect_rounding(self->rows.doubles, count);
-}
-
 /* A power of two near a length, whose reciprocal is a normal number too. */
 static double unit_for(double length) {
   return length > 0 ? ldexp(1, RP_MAX(RP_MIN(ilogb(length), 1022), -1022)) : 1;

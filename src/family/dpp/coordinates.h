@@ -26,9 +26,6 @@ repel_status rp_coordinates_copy(rp_coordinates *self, const char *what, int64_t
                                  const double *doubles, const float *floats,
                                  const rp_context *context);
 
-/* The rounding that the values show as they came. */
-rp_rounding rp_coordinates_rounding(const rp_coordinates *self);
-
 /* Sets axes that subtract each column's mean, which keeps distances accurate far from the origin,
  * and if asked divide by its population deviation. A constant column becomes exactly 0. */
 repel_status rp_coordinates_center(rp_coordinates *self, bool standardize,

@@ -6,7 +6,9 @@
 #include "base/lapack.h"
 #include "base/memory.h"
 #include "base/parallel.h"
+#include "family/dpp/doubt.h"
 #include "family/dpp/low_rank_route.h"
+#include "family/dpp/narrowing.h"
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
 #include "family/dpp/witness.h"
@@ -84,11 +86,15 @@ static void scale_float_rows(rp_kernel *kernel, double *scales, double *squares,
   kernel->log_scale += 2 * M_LN2 * exponent;
 }
 
-/* Rounding a feature vector moves it off a subspace by that much, and a residual is the square of
- * that. Features with few digits are measurements, whose columns each have their own unit. */
-static rp_rounding squared_rounding(rp_rounding features) {
-  bool believed = features.relative < 1e-5 && !features.doubtful;
-  return (rp_rounding){.relative = believed ? features.relative * features.relative : 0};
+static const char *rank_remedy(rp_kernel_form form, rp_rounding rounding) {
+  if (form >= RP_FORM_RBF)
+    return "a narrower bandwidth raises the rank, up to the number of distinct points";
+  if (form == RP_FORM_LINEAR)
+    return "features have no more rank than columns, but the same rows as points, under the rbf "
+           "kernel, do";
+  if (rounding.relative > 0 || rounding.absolute > 0)
+    return "more digits would raise the rank, if the matrix was rounded";
+  return "a narrower bandwidth would raise the rank, if the matrix came from a kernel function";
 }
 
 repel_status rp_ensemble_adopt(rp_kernel *given, const double *quality, rp_rounding rounding,
@@ -108,7 +114,11 @@ repel_status rp_ensemble_adopt(rp_kernel *given, const double *quality, rp_round
   rp_kernel *kernel = &self->kernel;
   *kernel = *given;
   *given = (rp_kernel){0};
-  self->rounding = form == RP_FORM_LINEAR ? squared_rounding(rounding) : rounding;
+  self->rounding = rounding;
+  /* Rounding a feature vector moves it off a subspace by that much, and a residual is its square.
+   */
+  if (form == RP_FORM_LINEAR) self->rounding.relative *= rounding.relative;
+  self->model.rank_remedy = rank_remedy(form, rounding);
   self->rank_bound = form == RP_FORM_LINEAR ? RP_MIN(n, dim) : n;
   if (factors) kernel->log_scale = 2 * M_LN2 * normalize(factors, n);
   if (form >= RP_FORM_RBF)
@@ -152,6 +162,7 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   rp_kernel *kernel = &self->kernel;
   bool enough = rp_kernel_select(whole, order, count, count - n, kernel);
   self->rounding = parent->rounding;
+  self->model.rank_remedy = model->rank_remedy;
   self->rounding_scale = rp_select(parent->rounding_scale, sizeof(double), order, count, &enough);
   self->rank_bound = parent->rank_bound;
   bool homogeneous = model->fixed_size != REPEL_ANY_SIZE;
@@ -325,6 +336,9 @@ static const rp_family family = {.spectral = true,
                                  .log_weights = log_weights,
                                  .largest = largest,
                                  .check_room = check_room,
+                                 .doubt = rp_ensemble_doubt,
+                                 .is_strained = rp_ensemble_is_strained,
+                                 .narrow = rp_ensemble_narrow,
                                  .typical_size = estimate_size,
                                  .costs = costs,
                                  .exact_costs = rp_low_rank_costs,

@@ -2,6 +2,7 @@
 #ifndef REPEL_FAMILY_DPP_ENSEMBLE_H
 #define REPEL_FAMILY_DPP_ENSEMBLE_H
 
+#include "linalg/noise.h"
 #include "linalg/validate.h"
 #include "measure/model.h"
 
@@ -33,7 +34,7 @@ typedef struct rp_ensemble {
 
 /* Makes an L-ensemble from n rows of length dim, which are finite, and symmetric and positive
  * semi-definite if dense. It takes over `rows` even if it fails, and rescales them. `quality` is
- * copied, and may be NULL. `rounding` is that of the dense entries, or of the features.
+ * copied, and may be NULL. `rounding` is that of the dense entries, or of the features' values.
  * A caller may then set model.fixed_size (to at most the rank), which conditioning carries on,
  * lower rank_bound, and rewrite model.description. */
 repel_status rp_ensemble_create(rp_kernel_form form, int32_t n, int32_t dim, double *rows,

@@ -111,6 +111,7 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   rp_marginal_kernel *made = NULL;
   RP_TRY(rp_marginal_kernel_create(basis, &made, context->error));
   made->snapped = kernel->snapped;
+  made->moved[0] = kernel->moved[0], made->moved[1] = kernel->moved[1];
   made->log_condition = kernel->log_condition + log_probability;
   *reduced = &made->model;
   return REPEL_OK;
@@ -121,7 +122,7 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
   .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
-  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .exact = make_exact
+  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = rp_marginal_kernel_doubt, .exact = make_exact
 
 /* A mixed kernel's chains must not make their own starts, which could be impossible sets. */
 static const rp_family plain_family = {MARGINAL_KERNEL_FAMILY,
@@ -159,6 +160,8 @@ repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **ker
   rp_marginal_kernel *made = rp_model_new(&plain_family, sizeof *made, basis->n);
   if (!made) return RP_OUT_OF_MEMORY(error, "the measure");
   made->basis = rp_basis_retain(basis);
+  made->model.rank_remedy =
+      "eigenvalues within the noise of 0 count as 0, so more digits may raise the rank";
   count_ends(basis, &made->ones, &made->rank);
   if (rp_marginal_kernel_is_mixed(made)) made->model.family = &mixed_family;
   rp_marginal_kernel_describe(&made->model, made->rank, made->ones == made->rank);

@@ -14,6 +14,7 @@ typedef struct rp_marginal_kernel {
   rp_basis *basis;      /* its values lie in [0, 1] */
   int32_t ones, rank;   /* how many of them are 1, and how many are not 0 */
   double snapped;       /* the furthest that one was moved, to reach 0 or 1 */
+  double moved[2];      /* the sums of those moves, to 0 and to 1 */
   double log_condition; /* the log-probability of the conditions that led here */
   rp_once chains;       /* the ensemble that chains run on */
 } rp_marginal_kernel;
@@ -30,13 +31,26 @@ bool rp_marginal_kernel_admits(const rp_marginal_kernel *kernel, const rp_basis 
 repel_status rp_marginal_kernel_create(rp_basis *basis, rp_marginal_kernel **kernel,
                                        repel_error *error);
 
-/* Makes the model of a symmetric matrix, which it takes over even if it fails. The rounding of its
- * entries may have moved an eigenvalue by `rounding`. */
-repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, double rounding,
+/* What is known of K's noise without its eigenvalues. */
+typedef struct rp_known_noise {
+  double reach;     /* how far it may have moved an eigenvalue */
+  double asymmetry; /* as a part of the norm */
+  double tolerance; /* the caller's, or 0 */
+} rp_known_noise;
+
+/* Replaces K by its symmetric part, unless that is beyond the tolerance. */
+repel_status rp_marginal_kernel_symmetrize(int32_t n, double *matrix, double tolerance,
+                                           rp_known_noise *known, repel_error *error);
+
+/* Makes the model of a symmetric matrix, which it takes over even if it fails. */
+repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, rp_known_noise known,
                                           const rp_context *context, rp_model **model);
 
 /* Bounds on the window in which that snaps eigenvalues, known without them. */
-rp_ends rp_marginal_kernel_ends(int32_t n, const double *matrix, double rounding);
+rp_ends rp_marginal_kernel_ends(int32_t n, const double *matrix, rp_known_noise known);
+
+repel_status rp_marginal_kernel_doubt(rp_model *model, int32_t size, const rp_context *context,
+                                      double *distance);
 
 /* Sets the description, and a projection's size. The rank may be RP_RANK_UNKNOWN. */
 void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection);

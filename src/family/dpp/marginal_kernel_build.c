@@ -13,18 +13,17 @@ static repel_status check_room(int32_t n, repel_error *error) {
                  limit / 1e9);
 }
 
-static repel_status make_model(int32_t n, const double *matrix, const rp_context *context,
-                               rp_model **model) {
+static repel_status make_model(int32_t n, const double *matrix, double tolerance,
+                               const rp_context *context, rp_model **model) {
   RP_TRY(check_room(n, context->error));
   RP_AUTO double *copy = rp_copy(matrix, (int64_t)n * n, sizeof *copy);
   if (!copy) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
-  rp_rounding entries = rp_detect_rounding(copy, (int64_t)n * n);
-  RP_TRY(rp_symmetrize("the marginal kernel", n, copy, entries, context->error));
-  double rounding = rp_eigenvalue_tolerance(n, copy, entries);
-  RP_TRY(rp_lazy_kernel_try(n, &copy, rounding, rp_marginal_kernel_ends(n, copy, rounding), context,
-                            model));
+  rp_known_noise known;
+  RP_TRY(rp_marginal_kernel_symmetrize(n, copy, tolerance, &known, context->error));
+  RP_TRY(
+      rp_lazy_kernel_try(n, &copy, known, rp_marginal_kernel_ends(n, copy, known), context, model));
   if (*model) return REPEL_OK;
-  return rp_marginal_kernel_decompose(n, RP_TAKE(copy), rounding, context, model);
+  return rp_marginal_kernel_decompose(n, RP_TAKE(copy), known, context, model);
 }
 
 repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
@@ -37,7 +36,7 @@ repel_status repel_measure_marginal_kernel(int64_t n, const double *matrix,
   RP_TRY(rp_validate_matrix("the marginal kernel", n, n, matrix, error));
   rp_context context = rp_build_context(&options, error);
   rp_model *model = NULL;
-  RP_TRY(make_model((int32_t)n, matrix, &context, &model));
+  RP_TRY(make_model((int32_t)n, matrix, options.tolerance, &context, &model));
   model->threads = options.threads;
   return rp_measure_wrap(model, measure, error);
 }

@@ -13,7 +13,7 @@ static repel_status decompose(const void *request, const rp_context *context, vo
   double *copy = rp_copy(kernel->direct.matrix, (int64_t)n * n, sizeof *copy);
   if (!copy) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
   rp_model *made = NULL;
-  RP_TRY(rp_marginal_kernel_decompose(n, copy, kernel->rounding, &host, &made));
+  RP_TRY(rp_marginal_kernel_decompose(n, copy, kernel->known, &host, &made));
   made->threads = kernel->model.threads;
   *value = made;
   return REPEL_OK;

@@ -40,6 +40,14 @@ static repel_status check_size(rp_model *model, int32_t size, const rp_context *
   PASS_ON(check_size, size, context);
 }
 
+/* At a size of its own, the eigenvalues that it would snap are too few to matter. */
+static repel_status doubt(rp_model *model, int32_t size, const rp_context *context,
+                          double *distance) {
+  *distance = 0;
+  if (size == model->fixed_size) return REPEL_OK;
+  PASS_ON(doubt, size, context, distance);
+}
+
 static repel_status check_chains(rp_model *model, int32_t size, const rp_context *context) {
   PASS_ON(check_chains, size, context);
 }
@@ -98,13 +106,13 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
   .spectral = true, .destroy = destroy, .condition = condition, .log_weights = log_weights,        \
   .largest = largest, .check_size = check_size, .typical_size = typical_size, .costs = costs,      \
   .target = target, .check_chains = check_chains, .start = start, .leverage = leverage,            \
-  .greedy = greedy, .exact = make_exact
+  .greedy = greedy, .doubt = doubt, .exact = make_exact
 
 /* Chains make their own starts only where the kernel cannot turn out to be mixed. */
 static const rp_family plain_family = {LAZY_FAMILY, .fill_floor = fill_floor};
 static const rp_family mixed_family = {LAZY_FAMILY};
 
-repel_status rp_lazy_kernel_try(int32_t n, double **matrix, double rounding, rp_ends ends,
+repel_status rp_lazy_kernel_try(int32_t n, double **matrix, rp_known_noise known, rp_ends ends,
                                 const rp_context *context, rp_model **model) {
   *model = NULL;
   if (n <= LARGEST_EAGER) return REPEL_OK;
@@ -123,8 +131,9 @@ repel_status rp_lazy_kernel_try(int32_t n, double **matrix, double rounding, rp_
                                  .most = range.rank == RP_RANK_UNKNOWN ? n : range.rank,
                                  .window = ends.wide};
   made->trace = range.trace;
-  made->rounding = rounding;
+  made->known = known;
   made->spare = RP_TAKE(work);
+  rp_note_noise(known.asymmetry, known.tolerance, made->model.note, sizeof made->model.note);
   rp_marginal_kernel_describe(&made->model, range.rank, range.projection);
   *model = &made->model;
   return REPEL_OK;

@@ -15,14 +15,14 @@ typedef struct rp_lazy_kernel {
   rp_model model;
   rp_sequential direct; /* its matrix is owned */
   double trace;
-  double rounding; /* how far that of the entries may have moved an eigenvalue */
-  double *spare;   /* an n x n workspace that no draw is using, or NULL */
+  rp_known_noise known;
+  double *spare; /* an n x n workspace that no draw is using, or NULL */
   rp_once decomposed;
 } rp_lazy_kernel;
 
 /* Takes over *matrix and makes a model, unless only eigenvalues can decide about the matrix. Then
  * *model is NULL. */
-repel_status rp_lazy_kernel_try(int32_t n, double **matrix, double rounding, rp_ends ends,
+repel_status rp_lazy_kernel_try(int32_t n, double **matrix, rp_known_noise known, rp_ends ends,
                                 const rp_context *context, rp_model **model);
 
 /* The rp_marginal_kernel of the same matrix, made if need be. */

@@ -12,6 +12,7 @@
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "family/dpp/ensemble.h"
+#include "linalg/storage.h"
 #include "measure/constructor.h"
 
 /* A row lies in a span if its relative distance is below this, or below so many rounding errors. */
@@ -19,8 +20,6 @@ static const double DEPENDENT = 1e-7;
 static const double ROUNDING_MARGIN = 30;
 /* A distance below this is the arithmetic's own error. */
 static const double EXACTLY_DEPENDENT = 1e-12;
-/* Entries with fewer digits than this are taken as meant. */
-static const double COARSEST_ROUNDING = 1e-5;
 
 typedef struct row {
   double log_length; /* of the row times the root of its weight */
@@ -231,10 +230,11 @@ repel_status repel_measure_matroid(int64_t n, int64_t dim, const double *matrix,
   if (weights) RP_TRY(rp_validate_weights("the list of weights", n, weights, DBL_MAX, error));
   matroid *self = rp_alloc(matroid_bytes(n, dim), 1);
   if (!self) return RP_OUT_OF_MEMORY(error, "the matroid");
-  double rounding = rp_detect_rounding(matrix, n * dim).relative;
+  double rounding =
+      rp_storage_roundoff(&(rp_rows){(int32_t)n, (int32_t)dim, (double *)matrix, NULL});
   self->n = n;
   self->dim = dim;
-  self->tolerance = fmax(DEPENDENT, rounding < COARSEST_ROUNDING ? ROUNDING_MARGIN * rounding : 0);
+  self->tolerance = fmax(DEPENDENT, ROUNDING_MARGIN * rounding);
   for (int64_t i = 0; i < n; i++)
     load_row(row_at(self, i), matrix + i * dim, dim, weights ? weights[i] : 1);
   rp_ensemble *ensemble = NULL;

@@ -1,15 +1,21 @@
 /* L-ensembles of rows: points under a kernel function, and features. */
-#include <stdio.h>
-
 #include "family/dpp/bandwidth.h"
 #include "family/dpp/build.h"
+#include "linalg/storage.h"
+
+static rp_rounding rounding_of(const rp_coordinates *given, const repel_model_options *options) {
+  return (rp_rounding){.relative = options->tolerance > 0 ? options->tolerance
+                                                          : rp_storage_roundoff(&given->rows)};
+}
 
 static repel_status build_cosine(rp_coordinates *points, const repel_model_options *options,
                                  const rp_context *context, repel_measure **measure) {
   if (options->bandwidth > 0)
     return RP_FAIL(context->error, REPEL_INVALID,
                    "the cosine kernel has no bandwidth: leave it out");
-  rp_build build = {.rounding = rp_coordinates_rounding(points),
+  rp_build build = {.rounding = rounding_of(points, options),
+                    .rank_remedy = "the cosine kernel has no more rank than the points have "
+                                   "columns, but the kernel rbf does",
                     .has_points = true,
                     .description = "L-ensemble of points, cosine kernel"};
   if (options->standardize) RP_TRY(rp_coordinates_center(points, true, context));
@@ -23,9 +29,11 @@ repel_status rp_build_points(rp_coordinates *points, const repel_model_options *
   rp_context context = rp_build_context(options, error);
   if (options->kernel == REPEL_KERNEL_COSINE)
     return build_cosine(points, options, &context, measure);
-  char description[96];
-  rp_build build = {
-      .bandwidth = options->bandwidth, .has_points = true, .description = description};
+  if (options->tolerance > 0)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "points under the %s kernel are taken as exact: leave out the tolerance",
+                   repel_kernel_name(options->kernel));
+  rp_build build = {.bandwidth = options->bandwidth, .has_points = true};
   RP_TRY(rp_coordinates_center(points, options->standardize, &context));
   if (options->bandwidth == 0) {
     double median = 0;
@@ -33,9 +41,6 @@ repel_status rp_build_points(rp_coordinates *points, const repel_model_options *
     build.bandwidth = median > 0 ? median * points->unit : 1;
   }
   RP_TRY(rp_coordinates_divide(points, build.bandwidth, &context));
-  snprintf(description, sizeof description, "L-ensemble of points, %s kernel, bandwidth %.6g%s",
-           repel_kernel_name(options->kernel), build.bandwidth,
-           options->bandwidth == 0 ? " (the median distance)" : "");
   build.kernel =
       rp_coordinates_release(points, (rp_kernel_form)(RP_FORM_RBF + (int)options->kernel));
   return rp_build_finish(&build, options, measure, error);
@@ -72,7 +77,7 @@ static repel_status of_features(int64_t n, int64_t dim, const double *doubles, c
   rp_context context = rp_build_context(&options, error);
   RP_AUTO_COORDINATES rp_coordinates features = {0};
   RP_TRY(rp_coordinates_copy(&features, "the feature matrix", n, dim, doubles, floats, &context));
-  rp_build build = {.rounding = rp_coordinates_rounding(&features),
+  rp_build build = {.rounding = rounding_of(&features, &options),
                     .has_points = !options.quality,
                     .description = "L-ensemble of features"};
   RP_TRY(rp_coordinates_as_features(&features, false, &context));

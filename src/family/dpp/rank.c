@@ -81,8 +81,8 @@ static repel_status pivot_on_pinned(const rp_ensemble *ensemble, rp_pool *pool,
     if (place < 0 || pool->residual[place] <= least || pool->rank == ensemble->rank_bound)
       return RP_FAIL(error, REPEL_INVALID,
                      "the included items are never chosen together: these %d have rank %d, so the "
-                     "condition has probability zero",
-                     ensemble->kernel.pinned, pool->rank);
+                     "condition has probability zero. Include fewer; %s",
+                     ensemble->kernel.pinned, pool->rank, ensemble->model.rank_remedy);
     RP_TRY(rp_pool_pivot(pool, place, error));
   }
   return REPEL_OK;
@@ -289,25 +289,4 @@ repel_status rp_safe_pivot(rp_ensemble *ensemble, int32_t size, const rp_context
   RP_TRY(find(ensemble, size, context, &found));
   *pivot = found.size > 0 ? found.safe[found.size - 1] : RP_PIVOT_FLOOR_DOUBLE;
   return REPEL_OK;
-}
-
-repel_status rp_check_hidden_rank(rp_model *model, int32_t size, const rp_context *context) {
-  static const double NEGLIGIBLE_ODDS = 1e-3;
-  rp_ensemble *ensemble = (rp_ensemble *)model;
-  const rp_kernel *kernel = &ensemble->kernel;
-  if (size != REPEL_ANY_SIZE || kernel->form != RP_FORM_LINEAR) return REPEL_OK;
-  /* No diagonal entry exceeds 4 dim, which spares most calls a pass over the items. */
-  double unseen = fmax(RP_PIVOT_FLOOR_DOUBLE, RP_RANK_MARGIN * ensemble->rounding.relative),
-         trace = 0;
-  double safe_trace = NEGLIGIBLE_ODDS / unseen * exp(-kernel->log_scale);
-  if (4.0 * kernel->dim * kernel->n < safe_trace) return REPEL_OK;
-  for (int32_t item = 0; item < kernel->n; item++) trace += kernel->diagonal[item];
-  int32_t most = RP_MIN(kernel->n, ensemble->rank_bound - kernel->pinned), rank = most;
-  if (trace > safe_trace) RP_TRY(rp_ensemble_rank(ensemble, most, context, &rank));
-  if (rank == most) return REPEL_OK;
-  return RP_FAIL(context->error, REPEL_ILL_CONDITIONED,
-                 "the features are so large that rounding hides whether sets can have over %d "
-                 "item%s: bring the columns to comparable scales, drop those that depend on "
-                 "others, or fix the size",
-                 rank + kernel->pinned, rank + kernel->pinned == 1 ? "" : "s");
 }

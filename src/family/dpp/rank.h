@@ -16,9 +16,5 @@ repel_status rp_greedy_set(rp_ensemble *ensemble, int32_t size, const rp_context
 repel_status rp_safe_pivot(rp_ensemble *ensemble, int32_t size, const rp_context *context,
                            double *pivot);
 
-/* Features are exact, so a direction that rounding hides from their Gram matrix may still be real.
- * REPEL_ILL_CONDITIONED if, at a free size, such a direction could be likely. */
-repel_status rp_check_hidden_rank(rp_model *model, int32_t size, const rp_context *context);
-
 RP_END_C
 #endif

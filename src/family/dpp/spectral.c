@@ -175,11 +175,12 @@ static repel_status advise(repel_status status, rp_wish wish, repel_error *error
     return RP_FAIL(
         error, status,
         "%s, so the kernel cannot be scaled to that mean size: fix the size instead, and "
-        "sample with the chain method `informed` or `exchange`",
+        "sample with the chain method `down-up` or `informed`",
         cause.message);
-  return RP_FAIL(error, status,
-                 "%s: sample with the chain method `informed` or `%s`, which need no eigenvalues",
-                 cause.message, wish.size == REPEL_ANY_SIZE ? "mix" : "exchange");
+  return RP_FAIL(
+      error, status,
+      "%s: sample with the chain method `down-up` or `informed`, which need no eigenvalues",
+      cause.message);
 }
 
 repel_status rp_spectral_exact(rp_model *model, int32_t size, const rp_context *context,
@@ -201,8 +202,8 @@ repel_status rp_spectral_scale_for(rp_ensemble *ensemble, double mean_size,
       rp_ensemble_rank(ensemble, (int32_t)fmin(mean_size + 1, ensemble->kernel.n), context, &rank));
   if (mean_size >= rank)
     return RP_FAIL(context->error, REPEL_INVALID,
-                   "the mean size %g is not below the kernel's rank %d: ask for a smaller one",
-                   mean_size, rank);
+                   "the mean size %g is not below the kernel's rank %d: ask for a smaller one; %s",
+                   mean_size, rank, ensemble->model.rank_remedy);
   rp_wish wish = {REPEL_ANY_SIZE, mean_size};
   __attribute__((cleanup(candidate_free))) candidate law = {0};
   RP_TRY(advise(find_law(ensemble, wish, context, &law), wish, context->error));

@@ -111,6 +111,9 @@ static repel_status step(const char *text, const repel_model_options *options,
     for (int64_t j = 0; j <= i; j++) matrix[j * n + i] = row[j] *= high - 1 / high;
     row[i] += 1 / high;
   }
+  if (options->tolerance > 0)
+    return RP_FAIL(error, REPEL_INVALID,
+                   "a generated matrix has no noise: leave out the tolerance");
   char description[96];
   snprintf(description, sizeof description, "L-ensemble with %lld eigenvalues %g and the rest %g",
            (long long)k, high, 1 / high);
