@@ -203,10 +203,11 @@ typedef struct explanation {
   double norm, shift, asymmetry;
 } explanation;
 
-/* The errors lie in about `order` directions. The shift overstates their norm by up to 2. */
+/* The errors lie in about `order` directions. The shift overstates their norm by up to 2.
+ * Equal errors would each be 1 / (2 sqrt(order)) of that norm, but some are several times more. */
 static rp_rounding rounding_of(explanation found, int n, int order) {
   double negative = found.shift / sqrt(2);
-  double error = fmax(negative * fmin(2 / sqrt(order), 1), found.asymmetry * fmin(2 / sqrt(n), 1));
+  double error = fmax(negative * fmin(4 / sqrt(order), 1), found.asymmetry * fmin(4 / sqrt(n), 1));
   /* By the semicircle law, the noise's eigenvalues of one sign sum to about order x norm / 5. */
   return (rp_rounding){.relative = error,
                        .spread = error > 0 ? 0.2 * order / n * negative / error : 0};

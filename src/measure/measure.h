@@ -32,7 +32,7 @@ struct repel_measure {
   int32_t included_count;
   int32_t *filled; /* those of them that are included only because the size takes every item */
   int32_t filled_count;
-  bool sized; /* the size was fixed, by the model or by a condition */
+  bool sized;     /* the size was fixed, by the model or by a condition */
   char note[512]; /* the root's, and a line on how far noise may move this law */
   rp_measure_cache *cache;
 };

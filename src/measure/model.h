@@ -20,6 +20,7 @@ typedef struct rp_model rp_model;
 typedef struct rp_costs {
   double exact_setup_seconds; /* INFINITY if there is no exact sampler, or it would not fit */
   double exact_sample_seconds;
+  double exact_bytes; /* what it needs and chains do not, at its peak */
   double proposal_seconds;
   double chain_setup_seconds;
   int32_t direct_samples; /* exact samples numbered below this need no set-up, and each cost: */

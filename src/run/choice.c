@@ -8,6 +8,8 @@
 
 /* A route with a guarantee is worth this many times the time of one without, or so many seconds. */
 static const double GUARANTEE_FACTOR = 4, GUARANTEE_SECONDS = 10;
+/* An exact route that takes so much memory must be this many times quicker than down-up. */
+static const double MANY_BYTES = 1e9, MEMORY_FACTOR = 4;
 /* Nobody notices this much, and exact samples are better. */
 static const double UNNOTICED_SECONDS = 2e-4;
 
@@ -25,11 +27,18 @@ static double proposals_to_mix(int32_t size) {
 /* One-core seconds for the whole run, or INFINITY. */
 typedef struct estimates {
   double exact, down_up, informed;
+  double exact_bytes;
   bool sound; /* down-up's guarantee would stand */
 } estimates;
 
 static double patience_for(const estimates *cost) {
   return fmax(GUARANTEE_SECONDS, GUARANTEE_FACTOR * cost->informed);
+}
+
+/* The most that down-up may take, to be chosen. */
+static double down_up_budget(const estimates *cost) {
+  return fmin(cost->exact * (cost->exact_bytes > MANY_BYTES ? MEMORY_FACTOR : 1),
+              patience_for(cost));
 }
 
 /* Each look is skipped, or cut short, where its route could not be the cheapest. */
@@ -45,14 +54,14 @@ static repel_status estimate(const repel_measure *measure, const repel_run_optio
   *cost = (estimates){
       .exact = may_be_exact ? rp_exact_seconds(&costs, options->first_chain, options->samples)
                             : INFINITY,
+      .exact_bytes = costs.exact_bytes,
       .down_up = INFINITY,
       .informed = costs.chain_setup_seconds +
                   costs.proposal_seconds *
                       (model->n + (samples + 1.5 * rp_pilot_count(size)) * proposals_to_mix(size))};
   double least = samples * rp_down_up_least_seconds(measure, size, options->epsilon);
-  double budget = fmin(cost->exact, patience_for(cost));
-  if (cost->exact <= budget &&
-      (!model->family->is_kernel || cost->exact <= least + UNNOTICED_SECONDS))
+  double budget = down_up_budget(cost);
+  if (cost->exact <= budget && (!model->family->is_kernel || budget <= least + UNNOTICED_SECONDS))
     return REPEL_OK;
 
   rp_outlook outlook = {INFINITY, false};
@@ -64,12 +73,14 @@ static repel_status estimate(const repel_measure *measure, const repel_run_optio
   RP_TRY(rp_measure_costs(measure, cost->sound ? fmin(budget, cost->down_up) : budget, context,
                           &costs));
   cost->exact = rp_exact_seconds(&costs, options->first_chain, options->samples);
+  cost->exact_bytes = costs.exact_bytes;
   return REPEL_OK;
 }
 
 static repel_method cheapest(const estimates *cost) {
   double patience = patience_for(cost);
-  if (cost->exact <= patience && (!cost->sound || cost->exact <= cost->down_up + UNNOTICED_SECONDS))
+  if (cost->exact <= patience &&
+      (!cost->sound || down_up_budget(cost) <= cost->down_up + UNNOTICED_SECONDS))
     return REPEL_METHOD_EXACT;
   /* Rounding that voids down-up's guarantee spoils the other chains too, and they would not say so.
    */
@@ -81,6 +92,9 @@ static void explain(const estimates *cost, repel_method method, const char *no_e
   char exact[160];
   if (no_exact)
     snprintf(exact, sizeof exact, "%s", no_exact);
+  else if (isfinite(cost->exact) && cost->exact_bytes > MANY_BYTES)
+    snprintf(exact, sizeof exact, "exact sampling would take %.2g s and %.2g GB", cost->exact,
+             cost->exact_bytes / 1e9);
   else if (isfinite(cost->exact))
     snprintf(exact, sizeof exact, "exact sampling would take %.2g s", cost->exact);
   else

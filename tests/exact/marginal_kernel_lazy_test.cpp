@@ -214,9 +214,11 @@ TEST(LazyKernel, IsDescribedAsItsEigenvaluesWouldHaveIt) {
 TEST(LazyKernel, BadKernelsAreRefusedByTheirEigenvalue) {
   for (const auto &[ones, between] : {std::pair{0, ORDER - 1}, {0, 20}, {20, 0}}) {
     EXPECT_TRUE(
-        refused(attempt_kernel(dense(ones, between, {1 + 1e-9})), REPEL_INVALID, "L-ensemble"));
+        refused(attempt_kernel(dense(ones, between, {1.002})), REPEL_INVALID, "L-ensemble"));
     EXPECT_TRUE(
-        refused(attempt_kernel(dense(ones, between, {-1e-9})), REPEL_INVALID, "semi-definite"));
+        refused(attempt_kernel(dense(ones, between, {-0.002})), REPEL_INVALID, "semi-definite"));
+    for (double noisy : {1 + 1e-9, -1e-9})
+      EXPECT_NE(rp_as_marginal_kernel(marginal_kernel(dense(ones, between, {noisy}))->root), nullptr);
   }
   // The sum of kappa (1 - kappa) is 0, as for a projection.
   EXPECT_TRUE(

@@ -115,7 +115,7 @@ TEST(MarginalKernel, RoundingIsAccepted) {
 
 TEST(MarginalKernel, BadKernelsAreRefused) {
   EXPECT_TRUE(
-      refused(attempt_kernel(with_spectrum({1.001, 0.5}, 5)), REPEL_INVALID, "eigenvalue 1.001"));
+      refused(attempt_kernel(with_spectrum({1.002, 0.5}, 5)), REPEL_INVALID, "eigenvalue 1.002"));
   EXPECT_TRUE(
       refused(attempt_kernel(Matrix(2, 2, {0.1, 0.2, 0.2, 0.1})), REPEL_INVALID, "semi-definite"));
   EXPECT_TRUE(

@@ -209,7 +209,7 @@ TEST(Spectral, RoundingNoiseIsRefusedNotSampled) {
   const Measure measure = l_ensemble(with_spectrum(values, 13));
   EXPECT_EQ(sample(condition(measure, 2), exact(1))[0].size(), 2U);
   EXPECT_TRUE(refused(attempt_sample(condition(measure, 10), exact(1)), REPEL_ILL_CONDITIONED,
-                      "`exchange`"));
+                      "`down-up`"));
 }
 
 TEST(Spectral, ASteepStepIsNotNoise) {
@@ -223,9 +223,9 @@ TEST(Spectral, ADecompositionThatCannotFitIsRefused) {
   const Measure cloud = synthetic("clusters:n=300000,dim=16");
   for (repel_backend backend : backends()) {
     EXPECT_TRUE(
-        refused(attempt_sample(cloud, exact(1, backend)), REPEL_NO_MEMORY, "`informed` or `mix`"));
+        refused(attempt_sample(cloud, exact(1, backend)), REPEL_NO_MEMORY, "`down-up` or `informed`"));
     EXPECT_TRUE(refused(attempt_sample(condition(cloud, 5), exact(1, backend)), REPEL_NO_MEMORY,
-                        "`exchange`"));
+                        "`down-up`"));
   }
 }
 

@@ -59,7 +59,7 @@ void for_every_sampler(const Measure &measure, int64_t samples, int64_t steps,
                        const std::function<void(const Sets &)> &judge) {
   bool fixed = describe(measure).size != REPEL_ANY_SIZE;
   for (repel_backend backend : backends())
-    for (repel_method method : {REPEL_METHOD_EXACT, REPEL_METHOD_MIX, REPEL_METHOD_INFORMED,
+    for (repel_method method : {REPEL_METHOD_EXACT, REPEL_METHOD_MIX, REPEL_METHOD_INFORMED, REPEL_METHOD_DOWN_UP,
                                 fixed ? REPEL_METHOD_EXCHANGE : REPEL_METHOD_ADD_DELETE}) {
       SCOPED_TRACE(testing::Message() << repel_method_name(method) << " on back end " << backend);
       int64_t count = is_emulated(backend) ? (samples + 19) / 20 : samples;
@@ -160,12 +160,12 @@ TEST(Input, BadMatricesAreRefusedWithTheCause) {
   EXPECT_TRUE(refused(try_matrix(Matrix(2, 2, {1, 2, 2, 1})), REPEL_INVALID, "indefinite"));
   EXPECT_TRUE(
       refused(try_matrix(Matrix(2, 2, {1e-99, 2e-99, 2e-99, 1e-99})), REPEL_INVALID, "indefinite"));
-  EXPECT_TRUE(refused(try_matrix(diagonal({1, -0.001})), REPEL_INVALID, "diagonal entry 1"));
+  EXPECT_TRUE(refused(try_matrix(diagonal({1, -0.002})), REPEL_INVALID, "diagonal entry 1"));
   EXPECT_TRUE(refused(try_matrix(Matrix(2, 2, {1, 0.5, 0.4, 1})), REPEL_INVALID, "not symmetric"));
   EXPECT_TRUE(refused(try_matrix(Matrix(2, 2, {1, 0, NAN, 1})), REPEL_INVALID, "row 1, column 0"));
   EXPECT_TRUE(refused(try_matrix(Matrix(0, 0)), REPEL_INVALID, "empty"));
   Matrix subtle = with_spectrum({3, 2, 1, 1, 1, 0}, 1);
-  for (int i = 0; i < 6; i++) subtle(i, i) -= 1e-3;
+  for (int i = 0; i < 6; i++) subtle(i, i) -= 1e-2;
   EXPECT_TRUE(refused(try_matrix(printed(subtle, false, 6)), REPEL_INVALID, "indefinite"));
   repel_model_options options = model_options();
   const double quality[] = {1, -1};

@@ -183,11 +183,11 @@ TEST(SetUp, CanBeCancelled) {
 TEST(SetUp, SlowALargeMatrixIsCheckedInPanels) {
   Matrix kernel = gram(gaussian(2100, 3, 1));
   EXPECT_NO_THROW(l_ensemble(kernel));
-  kernel(1700, 1700) *= 0.99;
+  kernel(1700, 2050) = kernel(2050, 1700) += 10;
   EXPECT_TRUE(refused(attempt_make([&](repel_measure **out, repel_error *error) {
                         return repel_measure_l_ensemble(2100, kernel.data(), nullptr, out, error);
                       }),
-                      REPEL_INVALID, "leading 1701 x 1701"));
+                      REPEL_INVALID, "indefinite"));
 }
 
 TEST(SetUp, ASizeThatCannotFitIsRefusedAtOnce) {

@@ -39,6 +39,7 @@ repel_status rp_low_rank_costs(rp_model *model, int32_t size, int32_t typical_si
   RP_TRY(forecast_within(kernel, (rp_wish){size, 0}, budget_seconds, context, &forecast));
   if (forecast.rank == 0 || forecast.doubtful) return REPEL_OK;
   costs->exact_setup_seconds = rp_low_rank_seconds(kernel, forecast.rank);
+  costs->exact_bytes = 16.0 * kernel->n * forecast.rank;
   costs->exact_sample_seconds = rp_mixture_sample_seconds(forecast.rank, typical_size);
   return REPEL_OK;
 }

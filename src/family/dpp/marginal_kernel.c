@@ -122,7 +122,8 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
   .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
-  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = rp_marginal_kernel_doubt, .exact = make_exact
+  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = rp_marginal_kernel_doubt,    \
+  .exact = make_exact
 
 /* A mixed kernel's chains must not make their own starts, which could be impossible sets. */
 static const rp_family plain_family = {MARGINAL_KERNEL_FAMILY,

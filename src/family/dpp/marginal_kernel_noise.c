@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "exact/conditional.h"
 #include "family/dpp/marginal_kernel.h"
+#include "linalg/storage.h"
 
 /* What computing K in double precision may cost its eigenvalues, beside its Frobenius norm. */
 static const double ARITHMETIC_NOISE = 1e-12;
@@ -18,6 +19,7 @@ static const double HARMLESS_SNAPS = 1e-5;
 
 repel_status rp_marginal_kernel_symmetrize(int32_t n, double *matrix, double tolerance,
                                            rp_known_noise *known, repel_error *error) {
+  double stored = tolerance > 0 ? 0 : rp_storage_roundoff(&(rp_rows){n, n, matrix, NULL});
   rp_asymmetry asymmetry = rp_symmetrize(n, matrix);
   int64_t count = (int64_t)n * n;
   double largest = fmax(rp_largest_magnitude(matrix, count), DBL_MIN), squares = 0, norm = largest;
@@ -26,8 +28,10 @@ repel_status rp_marginal_kernel_symmetrize(int32_t n, double *matrix, double tol
   if (tolerance > 0 || asymmetry.absolute > RP_QUIET_NOISE * largest)
     RP_TRY(rp_estimate_norm(n, matrix, &norm, error));
   RP_TRY(rp_check_asymmetry("the marginal kernel", asymmetry, norm, tolerance, error));
-  double reach = fmax(ARITHMETIC_NOISE * sqrt(squares) * largest,
-                      fmax(2 * asymmetry.absolute, tolerance * norm));
+  /* A small projection's rounding may all fall inside [0, 1], and it should stay a projection. */
+  double frobenius = sqrt(squares) * largest;
+  double reach = fmax(ARITHMETIC_NOISE * frobenius, fmin(stored * frobenius, HARMLESS_SNAPS));
+  reach = fmax(reach, fmax(2 * asymmetry.absolute, tolerance * norm));
   *known = (rp_known_noise){fmin(reach, WIDEST_WINDOW), norm > 0 ? asymmetry.absolute / norm : 0,
                             tolerance};
   return REPEL_OK;

@@ -51,7 +51,9 @@ repel_status rp_ensemble_is_strained(rp_model *model, int32_t size, const rp_con
   double kappa = 0;
   RP_TRY(rp_witness_get(ensemble, size, context, &witness));
   if (witness->size < size) RP_TRY(find_kappa(ensemble, size, context, &kappa));
-  *strained = kappa > RP_KAPPA_LIMIT_DOUBLE;
+  /* A greedy set leaves less than a typical one, and what can be sampled must keep its bandwidth.
+   */
+  *strained = kappa > 5 * RP_KAPPA_LIMIT_DOUBLE;
   return REPEL_OK;
 }
 

@@ -218,5 +218,6 @@ rp_costs rp_spectral_costs(const rp_ensemble *ensemble, int32_t typical_size) {
   rp_spectrum_shape(&ensemble->kernel, &order, &rows);
   bool fits = rp_lapack_solver.check_room(order, rows, &quiet) == REPEL_OK;
   return (rp_costs){.exact_setup_seconds = fits ? rp_eigensolver_seconds(order, rows) : INFINITY,
+                    .exact_bytes = 24.0 * order * (order + rows),
                     .exact_sample_seconds = rp_mixture_sample_seconds(order, typical_size)};
 }
