@@ -59,7 +59,7 @@ if(REPEL_SANITIZE)
   return()
 endif()
 
-# Each architecture costs most of a minute to compile, so only the commonest get machine code. That
+# Each architecture costs over half a minute to compile, so only the commonest get machine code. That
 # for sm_X0 runs on every sm_XY, and sm_86's on sm_89. On any other device the driver compiles the
 # PTX of the oldest architecture, once.
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
@@ -68,6 +68,9 @@ if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
     set(oldest 70)
   endif()
   set(CMAKE_CUDA_ARCHITECTURES ${oldest}-virtual 80-real 86-real 90-real)
+  if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+    list(APPEND CMAKE_CUDA_ARCHITECTURES 120-real)
+  endif()
 endif()
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
 enable_language(CXX)

@@ -164,7 +164,7 @@ def test_the_summary_and_the_report_say_what_each_auto_became():
     assert report["seconds"]["setup"] > 0
     assert report["seconds"]["sampling"] > 0
     assert re.search(rf"steps +{report['steps']} \(auto: ", result.stderr)
-    assert re.search(r"backend +cpu.*\(auto: .*(module|driver|device)", result.stderr)
+    assert re.search(r"backend +cpu.*\(auto: .*to gain from a GPU", result.stderr)
     assert re.search(rf"seed +{report['seed']}\n", result.stderr)
     fixed = f"--seed {report['seed']} --steps {report['steps']}"
     assert run(f"sample {SMALL} --method mix --samples 30 {fixed}").stdout == result.stdout
