@@ -67,7 +67,7 @@ static repel_status take_flag(cli_args *args, int count, char *const *words, int
   if (!info->value) text = "";
   if (!text && *at < count && strncmp(words[*at], "--", 2) != 0) text = words[(*at)++];
   bool may_be_empty =
-      !info->value || flag == FLAG_START || flag == FLAG_INCLUDE || flag == FLAG_EXCLUDE;
+      !info->value || flag == FLAG_START || flag == FLAG_INCLUDE || flag == FLAG_EXCLUDE || flag == FLAG_SHOWN;
   if (!text || (!*text && !may_be_empty))
     return RP_FAIL(error, REPEL_INVALID, "--%s needs a value: --%s %s", info->name, info->name,
                    info->value);
@@ -115,6 +115,20 @@ static repel_status check_run_flags(const cli_args *args, repel_error *error) {
   return REPEL_OK;
 }
 
+static repel_status check_slate_flags(const cli_args *args, repel_error *error) {
+  static const cli_flag single[] = {FLAG_INCLUDE, FLAG_MEAN_SIZE, FLAG_MAX_STEPS, FLAG_START, FLAG_PLOT};
+  bool many = cli_given(args, FLAG_BY);
+  if (cli_given(args, FLAG_MOST) && !cli_given(args, FLAG_GROUPS))
+    return RP_FAIL(error, REPEL_INVALID, "--most needs --groups FILE, with each item's group");
+  if (cli_given(args, FLAG_SHOWN) && args->command == CLI_SAMPLE && !many)
+    return RP_FAIL(error, REPEL_INVALID, "--shown needs --by: for samples of one model, use --include");
+  for (size_t i = 0; many && i < RP_COUNT(single); i++)
+    if (cli_given(args, single[i]))
+      return RP_FAIL(error, REPEL_INVALID, "--%s is for one model, and --by makes many: %s",
+                     cli_flag_name(single[i]), single[i] == FLAG_INCLUDE ? "use --shown" : "drop it");
+  return REPEL_OK;
+}
+
 static repel_status check_standard_input(const cli_args *args, repel_error *error) {
   int readers = 0;
   for (int32_t i = 0; i < args->source_count; i++)
@@ -133,7 +147,7 @@ repel_status cli_args_parse(cli_args *args, const char *program, cli_command com
                             const cli_ranks *ranks, int count, char *const *words,
                             repel_error *error) {
   *args =
-      (cli_args){.program = program, .command = command, .ranks = ranks, .size = REPEL_ANY_SIZE};
+      (cli_args){.program = program, .command = command, .ranks = ranks, .size = REPEL_ANY_SIZE, .most = 1};
   repel_model_options_init(&args->model, sizeof args->model);
   repel_run_options_init(&args->run, sizeof args->run);
   for (int at = 0; at < count;) RP_TRY(take_flag(args, count, words, &at, error));
@@ -150,6 +164,7 @@ repel_status cli_args_parse(cli_args *args, const char *program, cli_command com
   cli_args_choose(args, 0);
   RP_TRY(check_model_flags(args, error));
   RP_TRY(check_run_flags(args, error));
+  RP_TRY(check_slate_flags(args, error));
   return check_standard_input(args, error);
 }
 

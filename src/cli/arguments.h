@@ -10,6 +10,7 @@
 
 typedef enum cli_command {
   CLI_SAMPLE,
+  CLI_GREEDY,
   CLI_MARGINALS,
   CLI_CHECK,
   CLI_SWEEP,
@@ -44,6 +45,10 @@ typedef enum cli_flag {
   FLAG_DROP,
   FLAG_ID_COLUMN,
   FLAG_HEADER,
+  FLAG_BY,
+  FLAG_SHOWN,
+  FLAG_GROUPS,
+  FLAG_MOST,
 
   FLAG_SAMPLES,
   FLAG_METHOD,
@@ -92,6 +97,7 @@ typedef struct cli_args {
 
   rp_read_options read;
   int64_t size;              /* or REPEL_ANY_SIZE */
+  int64_t most; /* from one group */
   repel_model_options model; /* without the quality */
   repel_run_options run;     /* without the start and the progress: see cli_run_options() */
 } cli_args;

@@ -7,6 +7,8 @@
 #include "cli/model.h"
 
 int cli_sample(const cli_args *args);
+int cli_greedy(const cli_args *args);
+int cli_batch(const cli_args *args); /* either of those two, with --by */
 int cli_marginals(const cli_args *args);
 int cli_check(const cli_args *args);
 int cli_sweep(const cli_args *args);

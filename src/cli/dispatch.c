@@ -10,7 +10,7 @@
 #include "cli/text.h"
 
 static int (*const commands[CLI_COMMANDS])(const cli_args *) = {
-    [CLI_SAMPLE] = cli_sample, [CLI_MARGINALS] = cli_marginals, [CLI_CHECK] = cli_check,
+    [CLI_SAMPLE] = cli_sample, [CLI_GREEDY] = cli_greedy, [CLI_MARGINALS] = cli_marginals, [CLI_CHECK] = cli_check,
     [CLI_SWEEP] = cli_sweep,   [CLI_BENCH] = cli_bench,         [CLI_DEVICES] = cli_devices};
 
 const cli_ranks cli_alone = {.size = 1, .stream = repel_stream};
@@ -68,6 +68,10 @@ static int run_command(const char *program, int count, char *const *words, const
     status = cli_args_parse(&args, program, command, ranks, count - 1, words + 1, &error);
   if (status == REPEL_OK && ranks->rank == 0) status = check_outputs(&args, &error);
   if (status != REPEL_OK) return cli_exit_status(status, &error);
+  if (cli_given(&args, FLAG_BY)) {
+    args.ranks = &cli_alone;
+    return ranks->rank == 0 ? cli_batch(&args) : CLI_EXIT_DONE;
+  }
   if (ranks->place) ranks->place(&args);
   return commands[command](&args);
 }

@@ -6,12 +6,13 @@
 
 enum {
   SAMPLE = 1 << CLI_SAMPLE,
+  GREEDY = 1 << CLI_GREEDY,
   MARGINALS = 1 << CLI_MARGINALS,
   CHECK = 1 << CLI_CHECK,
   SWEEP = 1 << CLI_SWEEP,
   DRAW = SAMPLE | CHECK | 1 << CLI_BENCH,
   RUN = DRAW | SWEEP,
-  MODEL = RUN | MARGINALS
+  MODEL = RUN | MARGINALS | GREEDY
 };
 
 /* A kind of model has the bit of its flag. Synthetic clusters, being points, have one more. */
@@ -24,7 +25,7 @@ enum {
   ANY = (1 << KINDS) - 1
 };
 
-const char *const cli_command_names[CLI_COMMANDS] = {"sample", "marginals", "check",
+const char *const cli_command_names[CLI_COMMANDS] = {"sample", "greedy", "marginals", "check",
                                                      "sweep",  "bench",     "devices"};
 
 const char *const cli_backend_names[] = {"auto", "cpu", "cuda", NULL};
@@ -56,6 +57,10 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_DROP] = {"drop", "A,B", MODEL, FILES, "leave these columns out"},
   [FLAG_ID_COLUMN] = {"id-column", "NAME", MODEL, FILES, "name the items by this column, in flags and in the output"},
   [FLAG_HEADER] = {"header", "yes|no", MODEL, FILES, "whether the first row is names (default: inferred)"},
+  [FLAG_BY] = {"by", "COLUMN", SAMPLE | GREEDY, 1 << FLAG_FEATURES | 1 << FLAG_POINTS, "one model of the rows that share each value of this column"},
+  [FLAG_SHOWN] = {"shown", "I,J", SAMPLE | GREEDY, ANY, "items that count as picked already, and are not written again"},
+  [FLAG_GROUPS] = {"groups", "FILE", GREEDY, ANY, "a label for each item, for quotas"},
+  [FLAG_MOST] = {"most", "M", GREEDY, ANY, "with --groups: at most M items from one group (default 1)"},
 
   [FLAG_SAMPLES] = {"samples", "N", DRAW | MARGINALS, ANY, "sets to draw; any count may be written as 1e6"},
   [FLAG_METHOD] = {"method", "NAME", DRAW, ANY, "auto (default), exact, down-up, informed, mix, add-delete, exchange"},
@@ -76,7 +81,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
   [FLAG_ESTIMATE] = {"estimate", NULL, MARGINALS, ANY, "estimate them from samples (default 64), with no decomposition"},
   [FLAG_VARY] = {"vary", "NAME=A,B", SWEEP, ANY, "bandwidth, kernel, size, mean-size or a synthetic parameter"},
   [FLAG_METHODS] = {"methods", "A,B", SWEEP, ANY, "the chains to compare"},
-  [FLAG_OUT] = {"out", "PATH", SAMPLE | MARGINALS | SWEEP, ANY, "write the results there"},
+  [FLAG_OUT] = {"out", "PATH", SAMPLE | GREEDY | MARGINALS | SWEEP, ANY, "write the results there"},
   [FLAG_REPORT] = {"report", "FILE", SAMPLE | CHECK, ANY, "write an account of the run, as JSON"},
   [FLAG_PLOT] = {"plot", "FILE.svg", SAMPLE, POINTS, "for points: draw the first set, beside a uniform one"},
 };

@@ -66,11 +66,28 @@ static repel_status build_from_file(const cli_args *args, const cli_input *input
   }
 }
 
+/* Reads the qualities or the weights, if there are any. */
+static repel_status read_scores(cli_model *model, const cli_args *args, cli_input **scores,
+                                repel_error *error) {
+  cli_flag flag = cli_given(args, FLAG_WEIGHTS) ? FLAG_WEIGHTS : FLAG_QUALITY;
+  const char *path = args->text[flag];
+  if (!path) return REPEL_OK;
+  RP_TRY(read_file(model, args, flag, path, scores, error));
+  if (!model->input || (*scores)->table.rows == model->input->table.rows) return REPEL_OK;
+  return RP_FAIL(error, REPEL_INVALID, "--%s: %s has %" PRId64 " values, but %s has %" PRId64 " items",
+                 cli_flag_name(flag), file_label(path), (*scores)->table.rows,
+                 file_label(args->source.text), model->input->table.rows);
+}
+
+repel_status cli_model_read(cli_model *model, const cli_args *args, cli_input **scores,
+                            repel_error *error) {
+  RP_TRY(read_source(model, args, error));
+  return read_scores(model, args, scores, error);
+}
+
 static repel_status build(cli_model *model, const cli_args *args, repel_error *error) {
-  cli_flag score_flag = cli_given(args, FLAG_WEIGHTS) ? FLAG_WEIGHTS : FLAG_QUALITY;
-  const char *score_path = args->text[score_flag];
   CLI_AUTO_INPUT cli_input *score_file = NULL;
-  if (score_path) RP_TRY(read_file(model, args, score_flag, score_path, &score_file, error));
+  RP_TRY(read_scores(model, args, &score_file, error));
   const rp_table scores = score_file ? score_file->table : (rp_table){0};
   repel_model_options options = args->model;
   options.quality = scores.values;
@@ -79,11 +96,6 @@ static repel_status build(cli_model *model, const cli_args *args, repel_error *e
 
   cli_progress(NULL, "building the model", 0);
   if (!model->input) return repel_measure_synthetic(args->spec, &options, &model->measure, error);
-  if (score_path && scores.rows != model->input->table.rows)
-    return RP_FAIL(error, REPEL_INVALID,
-                   "--%s: %s has %" PRId64 " values, but %s has %" PRId64 " items",
-                   cli_flag_name(score_flag), file_label(score_path), scores.rows,
-                   file_label(args->source.text), model->input->table.rows);
   repel_error cause;
   repel_status status =
       build_from_file(args, model->input, &scores, &options, &model->measure, &cause);

@@ -23,6 +23,11 @@ typedef struct cli_model {
 repel_status cli_model_load(cli_model *model, const cli_args *args, repel_error *error);
 void cli_model_free(cli_model *model);
 
+/* For many models: only reads the source, and the qualities if there are any, which the caller
+ * releases. */
+repel_status cli_model_read(cli_model *model, const cli_args *args, struct cli_input **scores,
+                            repel_error *error);
+
 #define CLI_AUTO_MODEL __attribute__((cleanup(cli_model_free)))
 
 /* Says on stderr what was read, what the measure is, and any notes. */

@@ -119,6 +119,11 @@ static repel_status set_model_flag(cli_args *args, cli_flag flag, const char *te
   case FLAG_ID_COLUMN:
     args->read.id_column = text;
     break;
+  case FLAG_BY:
+    args->read.by = text;
+    break;
+  case FLAG_MOST:
+    return parse_count(flag, text, 1, RP_MAX_ITEMS, &args->most, error);
   case FLAG_HEADER:
     RP_TRY(parse_choice(flag, text, (const char *[]){"yes", "no", NULL}, &choice, error));
     args->read.header = choice == 0 ? RP_HEADER_YES : RP_HEADER_NO;

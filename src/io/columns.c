@@ -116,17 +116,18 @@ static repel_status resolve_list(const rp_input *input, const rp_columns *column
   }
 }
 
-static repel_status choose_id(const rp_input *input, const char *name, rp_columns *columns) {
+static repel_status choose_one(const rp_input *input, const rp_columns *columns, const char *flag,
+                               const char *name, int64_t *column) {
   range found = {0};
-  RP_TRY(resolve(input, columns, "--id-column", rp_span_trim(rp_span_of(name)), &found));
-  if (found.first != found.last) return RP_BAD_FILE(input, "--id-column takes one column");
-  columns->id = found.first;
+  RP_TRY(resolve(input, columns, flag, rp_span_trim(rp_span_of(name)), &found));
+  if (found.first != found.last) return RP_BAD_FILE(input, "%s takes one column", flag);
+  *column = found.first;
   return REPEL_OK;
 }
 
 repel_status rp_columns_choose(const rp_input *input, const rp_read_options *options, int64_t width,
                                const rp_record *header, rp_columns *columns) {
-  *columns = (rp_columns){.width = width, .id = -1};
+  *columns = (rp_columns){.width = width, .id = -1, .by = -1};
   columns->names = RP_NEW(rp_span, width);
   columns->chosen = RP_NEW(int32_t, width);
   RP_AUTO bool *dropped = RP_NEW(bool, 2 * width);
@@ -134,7 +135,8 @@ repel_status rp_columns_choose(const rp_input *input, const rp_read_options *opt
   for (int64_t j = 0, shift = header && header->count < width; header && j < width; j++)
     columns->names[j] = j < shift ? rp_span_of("") : header->cells[j - shift].span;
 
-  if (options->id_column) RP_TRY(choose_id(input, options->id_column, columns));
+  if (options->id_column) RP_TRY(choose_one(input, columns, "--id-column", options->id_column, &columns->id));
+  if (options->by) RP_TRY(choose_one(input, columns, "--by", options->by, &columns->by));
   int64_t count = 0;
   if (options->drop)
     RP_TRY(resolve_list(input, columns, "--drop", options->drop, dropped, columns->chosen, &count));
@@ -144,7 +146,7 @@ repel_status rp_columns_choose(const rp_input *input, const rp_read_options *opt
                         columns->chosen, &count));
   for (int64_t k = 0; k < (options->columns ? count : width); k++) {
     int32_t j = options->columns ? columns->chosen[k] : (int32_t)k;
-    if (!dropped[j] && j != columns->id) columns->chosen[columns->count++] = j;
+    if (!dropped[j] && j != columns->id && j != columns->by) columns->chosen[columns->count++] = j;
   }
   return columns->count > 0 ? REPEL_OK : RP_BAD_FILE(input, "no column is left to read");
 }
@@ -177,4 +179,23 @@ repel_status rp_add_id(const rp_input *input, rp_names *ids, rp_span id, int64_t
                      "items %" PRId64 " and %" PRId64
                      " both have the id '%s'. Ids must be distinct",
                      number, item, rp_excerpt_of(id).text);
+}
+
+repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span label, bool optional,
+                          int64_t line, int64_t column) {
+  if (label.length == 0 && !optional) return RP_BAD_CELL(input, line, column + 1, "the label is missing");
+  if (!is_utf8(label))
+    return RP_BAD_CELL(input, line, column + 1, "the label '%s' is not UTF-8. Save the file as UTF-8",
+                       rp_excerpt_of(label).text);
+  RP_TRY(rp_input_afford(input, rp_names_bytes(&labels->names)));
+  RP_TRY(rp_input_reserve(input, &labels->numbers, &labels->capacity, labels->count + 1, sizeof(int32_t)));
+  int32_t number = label.length > 0 ? rp_names_add(&labels->names, label.text, label.length) : -1;
+  labels->numbers[labels->count++] = number;
+  return number >= 0 || label.length == 0 ? REPEL_OK : RP_INPUT_NO_MEMORY(input);
+}
+
+void rp_labels_free(rp_labels *labels) {
+  rp_names_free(&labels->names);
+  free(labels->numbers);
+  *labels = (rp_labels){0};
 }

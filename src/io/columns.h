@@ -13,7 +13,7 @@ typedef struct rp_columns {
   rp_span *names; /* one to a column, with NULL text if it has none; they last as the header does */
   int32_t *chosen; /* in order, without the dropped ones and the ids */
   int64_t count;
-  int64_t id; /* or -1 */
+  int64_t id, by; /* or -1 */
 } rp_columns;
 
 /* `header` may be NULL. If it is one cell short, as R writes it, the first column's name is "". */
@@ -46,6 +46,10 @@ void rp_label_list_note(const rp_input *input, const rp_label_list *list, const 
 /* Adds the next item's id, which must be new and not empty. `column` is from 0. */
 repel_status rp_add_id(const rp_input *input, rp_names *ids, rp_span id, int64_t line,
                        int64_t column);
+
+/* Adds the next item's label, which may repeat. An empty one is refused, unless it is `optional`. */
+repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span label, bool optional,
+                          int64_t line, int64_t column);
 
 RP_END_C
 #endif

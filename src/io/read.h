@@ -23,7 +23,22 @@ typedef struct rp_read_options {
   const char *id_column; /* --id-column: this one holds the items' ids, which must be distinct */
   rp_header header;      /* --header yes|no: settles a first row that could be either */
   bool keep_floats;      /* a table saved as float32 .npy comes back as `floats` */
+  const char *by;        /* --by: this column says which model a row is of. Ids may then repeat */
 } rp_read_options;
+
+/* A word for each item, which many may share. Starts as all zeros. */
+typedef struct rp_labels {
+  rp_names names;
+  int32_t *numbers; /* of each item's name, or -1 if it has none */
+  int64_t count, capacity;
+} rp_labels;
+
+void rp_labels_free(rp_labels *labels);
+
+/* Reads a label for each of so many items: from text, with or without a header, or from an array of
+ * integers. Of two columns the first names the item, and is matched with `ids` if there are any. */
+repel_status rp_read_labels(const char *path, int64_t items, const rp_names *ids, rp_labels *labels,
+                            rp_notes *notes, repel_error *error);
 
 typedef enum rp_shape {
   RP_SHAPE_TABLE,  /* one item to a row: points, features or a matroid */
@@ -36,6 +51,7 @@ typedef struct rp_table {
   double *values;        /* row-major and finite */
   rp_names ids;          /* one to a row with --id-column, else empty */
   float *floats;         /* in place of `values`, where the options ask */
+  rp_labels models, row_ids; /* under --by: that column, and the ids in place of `ids` */
 } rp_table;
 
 /* Reads delimited text, .npy or Matrix Market. */

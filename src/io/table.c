@@ -83,5 +83,7 @@ void rp_table_free(rp_table *table) {
   free(table->values);
   free(table->floats);
   rp_names_free(&table->ids);
+  rp_labels_free(&table->models);
+  rp_labels_free(&table->row_ids);
   *table = (rp_table){0};
 }

@@ -27,7 +27,7 @@ static bool is_decimal_pair(const rp_record *record) {
 static repel_status settle_commas(rp_input *input, rp_shape shape, const rp_read_options *options,
                                   rp_preview *preview) {
   if (preview->dialect.delimiter != ',' || preview->width != 2 || preview->count < 2 ||
-      options->columns || options->drop || options->id_column)
+      options->columns || options->drop || options->id_column || options->by)
     return REPEL_OK;
   int first = 0;
   while (first < preview->count && preview->records[first].count == 1 &&
@@ -244,7 +244,7 @@ static repel_status find_header(const opening *table, const rp_read_options *opt
                        "Name every column, or start the line with # to skip it",
                        record[-1].count, preview->width);
   bool names_ids =
-      rp_record_fits(record, preview->width) && rp_record_has_word(record, options->id_column);
+      rp_record_fits(record, preview->width) && (rp_record_has_word(record, options->id_column) || rp_record_has_word(record, options->by));
   verdict found = names_ids ? HEADER : judge_numbers(table, *titles);
   if (found == AMBIGUOUS)
     return RP_BAD_LINE(

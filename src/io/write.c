@@ -88,7 +88,8 @@ enum { BUFFER = 1 << 16, ROW_ROOM = 2 * RP_INTEGER_ROOM + 8 };
 struct rp_set_writer {
   destination out;
   const rp_names *ids; /* or NULL */
-  int64_t first_sample, count;
+  const rp_names *models; /* or NULL */
+  int64_t each, first_sample, count;
   FILE *spool; /* for .npy, whose width is known only at the end: each set's size, then its items */
   int32_t widest;
   char *kept;
@@ -114,8 +115,17 @@ static inline void put_item(rp_set_writer *writer, int32_t item) {
   }
 }
 
+static void put_model(rp_set_writer *writer, const char *before, const char *after) {
+  if (!writer->models) return;
+  drain(writer);
+  fputs(before, writer->out.stream);
+  put_id(&writer->out, rp_name(writer->models, writer->count / writer->each));
+  fputs(after, writer->out.stream);
+}
+
 static void put_line(rp_set_writer *writer, const int32_t *items, int32_t size) {
   bool json = writer->out.format == JSON_LINES;
+  put_model(writer, json ? "{\"model\":" : "", json ? ",\"items\":" : "\t");
   make_room(writer);
   if (json) *writer->at++ = '[';
   for (int32_t k = 0; k < size; k++) {
@@ -124,13 +134,15 @@ static void put_line(rp_set_writer *writer, const int32_t *items, int32_t size) 
     put_item(writer, items[k]);
   }
   if (json) *writer->at++ = ']';
+  if (json && writer->models) *writer->at++ = '}';
   *writer->at++ = '\n';
 }
 
 static void put_rows(rp_set_writer *writer, const int32_t *items, int32_t size) {
   char sample[RP_INTEGER_ROOM] = "";
-  ptrdiff_t length = rp_put_integer(sample, writer->first_sample + writer->count) - sample;
+  ptrdiff_t length = rp_put_integer(sample, writer->first_sample + writer->count % writer->each) - sample;
   for (int32_t k = 0; k < RP_MAX(size, 1); k++) {
+    put_model(writer, "", ",");
     make_room(writer);
     memcpy(writer->at, sample, sizeof sample);
     writer->at += length;
@@ -186,10 +198,18 @@ static repel_status unspool(rp_set_writer *writer, repel_error *error) {
 
 repel_status rp_set_writer_open(const char *path, const rp_names *ids, int64_t first_sample,
                                 rp_set_writer **writer, rp_notes *notes, repel_error *error) {
+  return rp_set_writer_open_models(path, ids, NULL, INT64_MAX, first_sample, writer, notes, error);
+}
+
+repel_status rp_set_writer_open_models(const char *path, const rp_names *ids, const rp_names *models,
+                                       int64_t each, int64_t first_sample, rp_set_writer **writer,
+                                       rp_notes *notes, repel_error *error) {
   *writer = NULL;
   rp_set_writer *made = RP_NEW(rp_set_writer, 1);
   if (!made) return RP_OUT_OF_MEMORY(error, "the output");
   made->ids = rp_has_names(ids) ? ids : NULL;
+  made->models = models;
+  made->each = each;
   made->first_sample = first_sample;
   made->at = made->buffer;
   repel_status status = open_destination(&made->out, path, error);
@@ -198,10 +218,14 @@ repel_status rp_set_writer_open(const char *path, const rp_names *ids, int64_t f
     rp_set_writer_free(made);
     return status;
   }
-  if (made->out.format == CSV) fputs("sample,item\n", made->out.stream);
+  if (made->out.format == CSV) fputs(models ? "model,sample,item\n" : "sample,item\n", made->out.stream);
   if (made->spool && made->ids) rp_note(notes, path, "an .npy file holds indices, not ids");
   *writer = made;
   return REPEL_OK;
+}
+
+bool rp_set_writer_takes_ids(const rp_set_writer *writer) {
+  return writer->ids && !writer->spool;
 }
 
 repel_status rp_set_writer_add(rp_set_writer *writer, const repel_sets *sets, repel_error *error) {
