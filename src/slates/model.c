@@ -163,11 +163,16 @@ static repel_status check_row(const rp_slate_model *model, const repel_batch *ba
 
 static void find_lengths(const rp_slate_model *model, const rp_slate_source *source,
                          double *lengths) {
+  enum { BAND_VALUES = 1 << 16 };
   int32_t count = model->n + model->shown;
   if (!is_scattered(model, &source->batch)) {
-    rp_rows all = row_of(&source->batch, model->first_row);
-    all.n = count;
-    RP_PICK(rp_square_rows, source->isa)(&all, (rp_axes){0}, lengths);
+    /* Backwards, as the best items tend to come first, and are then in cache. */
+    const int32_t band = (int32_t)(BAND_VALUES / source->batch.dim + 1);
+    for (int32_t first = (count - 1) / band * band; first >= 0; first -= band) {
+      rp_rows rows = row_of(&source->batch, model->first_row + first);
+      rows.n = RP_MIN(band, count - first);
+      RP_PICK(rp_square_rows, source->isa)(&rows, (rp_axes){0}, lengths + first);
+    }
 #pragma omp simd
     for (int32_t i = 0; i < count; i++) lengths[i] = sqrt(lengths[i]);
     return;

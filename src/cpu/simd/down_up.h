@@ -22,6 +22,7 @@ typedef struct windows {
   int64_t turns_left;             /* in this window */
   int64_t last_step;              /* of this call */
   double tries_per_turn;          /* lately */
+  bool all_seated;                /* in this window, which lasts while its turns take few tries */
 } windows;
 
 HOT rp_turn turn_at(const windows *self, turns *ahead, uint64_t number, int32_t size) {
@@ -35,7 +36,8 @@ HOT rp_turn turn_at(const windows *self, turns *ahead, uint64_t number, int32_t 
 
 /* ---- Windows ---- */
 
-enum { BATCH = 48 }; /* members that are factorised together, and stay in cache */
+enum { BATCH = 48 };    /* members that are factorised together, and stay in cache */
+enum { FEW_TRIES = 8 }; /* in a turn: too few to screen for a base of long rows to repay itself */
 
 /* The leavings in a window. Longer ones factorise less often, and screen against fewer members. */
 HOT int32_t window_length(int32_t size) {
@@ -51,11 +53,15 @@ HOT bool has_long_rows(const rp_kernel_view *kernel, const rp_rule *rule) {
 /* Marks the slots that may be left in the next window, and returns its length in turns. At a free
  * size the last members may move to slots that are left, so they count too. */
 static int64_t plan_window(windows *self, bool *may_leave) {
-  enum { MOST_TURNS = 1 << 16, FEW_TRIES = 8 };
+  enum { MOST_TURNS = 1 << 16 };
   const rp_chain *chain = &self->up.chain;
   int32_t length = window_length(self->up.rule->capacity), hits = 0;
-  if (has_long_rows(&self->up.factor.kernel, self->up.rule) && self->tries_per_turn < FEW_TRIES)
-    length = 5 * self->up.rule->capacity; /* with so few to screen, no base would repay itself */
+  self->all_seated =
+      has_long_rows(&self->up.factor.kernel, self->up.rule) && self->tries_per_turn < FEW_TRIES;
+  if (self->all_seated) {
+    for (int32_t slot = 0; slot < chain->size; slot++) may_leave[slot] = true;
+    return RP_MIN(RP_MAX(chain->fill - chain->size, 0) + self->last_step - chain->step, MOST_TURNS);
+  }
   if (chain->size < chain->fill) return RP_MIN(length, chain->fill - chain->size);
   int64_t count = 0, most = RP_MIN(self->last_step - chain->step, MOST_TURNS);
   turns ahead = self->turns;
@@ -110,6 +116,7 @@ HOT choice take_turn(windows *self, rp_turn turn, double idle) {
   choice chosen = step_up(up, turn, idle);
   self->tries_per_turn +=
       ((double)(up->chain.position - began) - self->tries_per_turn) / (up->rule->fixed ? 16 : 256);
+  if (self->all_seated && self->tries_per_turn > 2 * FEW_TRIES) self->turns_left = 0;
   if (chosen.dead_end) up->chain.exposure += RP_DEAD_END;
   if (up->chain.misses == INT64_MAX)
     up->chain.status = RP_CHAIN_DONE;

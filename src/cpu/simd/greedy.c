@@ -58,7 +58,12 @@ HOT void set_bound(picker *self, int32_t item, double bound) {
 /* The lowest item whose bound is at least `level`. There is one. */
 HOT int32_t first_at(const picker *self, double level) {
   int64_t node = 1;
-  while (node < self->leaves) node = 2 * node + (self->tree[2 * node] < level);
+  while (2 * node < self->leaves) { /* two levels at once, whose loads then overlap */
+    const double *four = self->tree + 4 * node;
+    int64_t first = four[0] < level, second = first & (four[1] < level);
+    node = 4 * node + first + second + (second & (four[2] < level));
+  }
+  if (node < self->leaves) node = 2 * node + (self->tree[2 * node] < level);
   return (int32_t)(node - self->leaves);
 }
 

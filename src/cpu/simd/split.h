@@ -188,8 +188,8 @@ static void refresh(split *f, entrant *const *items, int32_t count) {
       operands in = operands_of(items + i, rows, f->seats + first, width);
       set_complements(&f->kernel, &in, f->base_strips * LANES, out);
       for (int32_t r = 0; r < rows; r++)
-        for (int64_t v = 0; v < width; v++)
-          store(in.items[r]->cross + (first + v) * LANES, out[r][v]);
+        unrolled_for (int64_t v = 0; v < BLOCK_STRIPS; v++) /* or it becomes a slow string copy */
+          if (v < width) store(in.items[r]->cross + (first + v) * LANES, out[r][v]);
     }
   }
 }
