@@ -101,7 +101,7 @@ private:
   // This is the one place where a chain finds its model.
   RP_DEVICE void start() {
     if (Crew::rank() == 0) {
-      desk_.step.model = *plan_.model;
+      desk_.step.model = plan_.model[plan_.model_of ? plan_.model_of[blockIdx.x] : 0];
       desk_.step.judged = 0;
       chain() = held().chain;
     }

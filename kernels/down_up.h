@@ -28,6 +28,7 @@ typedef struct rp_down_up_layout {
 /* What a launch needs beside the chains, draws, tally and workspaces of an rp_device_walk. */
 typedef struct rp_down_up_plan {
   const rp_device_model *model;
+  const int32_t *model_of; /* each chain's index in that array; NULL if there is one model */
   rp_down_up_layout layout;
 } rp_down_up_plan;
 

@@ -1,10 +1,12 @@
 #include "stored_kernel.h"
 
+#include "backend/twins.h"
+#include "down_up.h"
 #include "launch.cuh"
 
 namespace {
 
-constexpr int THREADS = 128;
+constexpr int THREADS = 128, WARPS = THREADS / RP_WARP, BLOCKS_PER_MODEL = 4;
 
 // |x|^2 + |y|^2 - 2 x.y loses the digits that it cancels, and the Laplace and Matern forms then
 // take its square root. So where more than three bits would go, the entry comes from the
@@ -32,7 +34,25 @@ __global__ void __launch_bounds__(THREADS) store_rows(const __grid_constant__ rp
   }
 }
 
+// A warp to a row.
+__global__ void __launch_bounds__(THREADS) widen_rows(const rp_device_model *models) {
+  const rp_device_model &model = models[blockIdx.x / BLOCKS_PER_MODEL];
+  const rp_kernel whole = *model.whole;
+  const int length = int(model.kernel.packs * (RP_PACK_BYTES / sizeof(double)));
+  auto *rows = static_cast<double *>(const_cast<void *>(model.kernel.rows));
+  for (int64_t i = blockIdx.x % BLOCKS_PER_MODEL * WARPS + threadIdx.x / RP_WARP;
+       i < rp_kernel_rows(&whole); i += int64_t{BLOCKS_PER_MODEL} * WARPS)
+#pragma unroll 1
+    for (int c = int(threadIdx.x) % RP_WARP; c < length; c += RP_WARP)
+      rows[i * length + c] = c < whole.dim ? rp_row_value(&whole, i, c) : 0;
+}
+
 } // namespace
+
+cudaError_t rp_launch_model_rows(const rp_device_model *models, int32_t count,
+                                 cudaStream_t stream) {
+  return rp_launch(widen_rows, count * BLOCKS_PER_MODEL, THREADS, 0, stream, models);
+}
 
 cudaError_t rp_launch_store(const rp_device_store *job, cudaStream_t stream) {
   return rp_launch(store_rows, job->count, THREADS, 0, stream, *job);

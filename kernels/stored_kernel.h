@@ -26,5 +26,10 @@ cudaError_t rp_launch_store(const rp_device_store *job, cudaStream_t stream);
  */
 cudaError_t rp_find_code(void);
 
+/* For each of many models, writes kernel.rows as packs of doubles, from its `whole`. */
+struct rp_device_model;
+cudaError_t rp_launch_model_rows(const struct rp_device_model *models, int32_t count,
+                                 cudaStream_t stream);
+
 RP_END_C
 #endif

@@ -104,7 +104,7 @@ typedef struct rp_backend {
   repel_status (*advance)(rp_engine *engine, rp_batch *batch, const rp_context *context);
   const struct rp_spectral_backend *spectral; /* NULL if exact samples are the host's work */
   /* Many small models at once, with no engine, in double precision. They are all of one form and,
-   * unless that is dense, of one row length. Either may be NULL. */
+   * unless that is dense, of one row length. */
   repel_status (*greedy)(rp_greedy_task *tasks, int32_t count, const rp_context *context);
   repel_status (*advance_models)(const rp_model_chains *models, int32_t count,
                                  const rp_context *context);

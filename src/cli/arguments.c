@@ -66,8 +66,8 @@ static repel_status take_flag(cli_args *args, int count, char *const *words, int
   if (!info->value && text) return RP_FAIL(error, REPEL_INVALID, "--%s takes no value", info->name);
   if (!info->value) text = "";
   if (!text && *at < count && strncmp(words[*at], "--", 2) != 0) text = words[(*at)++];
-  bool may_be_empty =
-      !info->value || flag == FLAG_START || flag == FLAG_INCLUDE || flag == FLAG_EXCLUDE || flag == FLAG_SHOWN;
+  bool may_be_empty = !info->value || flag == FLAG_START || flag == FLAG_INCLUDE ||
+                      flag == FLAG_EXCLUDE || flag == FLAG_SHOWN;
   if (!text || (!*text && !may_be_empty))
     return RP_FAIL(error, REPEL_INVALID, "--%s needs a value: --%s %s", info->name, info->name,
                    info->value);
@@ -116,16 +116,19 @@ static repel_status check_run_flags(const cli_args *args, repel_error *error) {
 }
 
 static repel_status check_slate_flags(const cli_args *args, repel_error *error) {
-  static const cli_flag single[] = {FLAG_INCLUDE, FLAG_MEAN_SIZE, FLAG_MAX_STEPS, FLAG_START, FLAG_PLOT};
+  static const cli_flag single[] = {FLAG_INCLUDE, FLAG_MEAN_SIZE, FLAG_MAX_STEPS, FLAG_START,
+                                    FLAG_PLOT};
   bool many = cli_given(args, FLAG_BY);
   if (cli_given(args, FLAG_MOST) && !cli_given(args, FLAG_GROUPS))
     return RP_FAIL(error, REPEL_INVALID, "--most needs --groups FILE, with each item's group");
   if (cli_given(args, FLAG_SHOWN) && args->command == CLI_SAMPLE && !many)
-    return RP_FAIL(error, REPEL_INVALID, "--shown needs --by: for samples of one model, use --include");
+    return RP_FAIL(error, REPEL_INVALID,
+                   "--shown needs --by: for samples of one model, use --include");
   for (size_t i = 0; many && i < RP_COUNT(single); i++)
     if (cli_given(args, single[i]))
       return RP_FAIL(error, REPEL_INVALID, "--%s is for one model, and --by makes many: %s",
-                     cli_flag_name(single[i]), single[i] == FLAG_INCLUDE ? "use --shown" : "drop it");
+                     cli_flag_name(single[i]),
+                     single[i] == FLAG_INCLUDE ? "use --shown" : "drop it");
   return REPEL_OK;
 }
 
@@ -146,8 +149,8 @@ static repel_status check_standard_input(const cli_args *args, repel_error *erro
 repel_status cli_args_parse(cli_args *args, const char *program, cli_command command,
                             const cli_ranks *ranks, int count, char *const *words,
                             repel_error *error) {
-  *args =
-      (cli_args){.program = program, .command = command, .ranks = ranks, .size = REPEL_ANY_SIZE, .most = 1};
+  *args = (cli_args){
+      .program = program, .command = command, .ranks = ranks, .size = REPEL_ANY_SIZE, .most = 1};
   repel_model_options_init(&args->model, sizeof args->model);
   repel_run_options_init(&args->run, sizeof args->run);
   for (int at = 0; at < count;) RP_TRY(take_flag(args, count, words, &at, error));

@@ -97,7 +97,7 @@ typedef struct cli_args {
 
   rp_read_options read;
   int64_t size;              /* or REPEL_ANY_SIZE */
-  int64_t most; /* from one group */
+  int64_t most;              /* from one group */
   repel_model_options model; /* without the quality */
   repel_run_options run;     /* without the start and the progress: see cli_run_options() */
 } cli_args;

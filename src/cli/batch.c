@@ -64,7 +64,8 @@ static repel_status list_rows(const batch_run *run, cli_flag flag, bool named, l
   const int32_t *ids = table->row_ids.numbers, *models = table->models.numbers;
   RP_AUTO int32_t *items = NULL;
   int64_t count = 0;
-  RP_TRY(cli_read_items(run->args, flag, ids ? &table->row_ids.names : NULL, table->rows, &items, &count, error));
+  RP_TRY(cli_read_items(run->args, flag, ids ? &table->row_ids.names : NULL, table->rows, &items,
+                        &count, error));
   RP_AUTO bool *marked = RP_NEW(bool, table->rows);
   list->offsets = RP_NEW(int64_t, model_count(run) + 2);
   list->rows = RP_NEW(int32_t, table->rows);
@@ -108,8 +109,10 @@ static repel_status prepare(batch_run *run, repel_error *error) {
   RP_TRY(list_rows(run, FLAG_EXCLUDE, false, &run->candidates, error));
   RP_TRY(list_rows(run, FLAG_SHOWN, true, &run->shown, error));
   int64_t entries = run->candidates.offsets[model_count(run)];
-  if (scores && !(run->quality = RP_NEW(double, entries))) return RP_OUT_OF_MEMORY(error, "the qualities");
-  for (int64_t i = 0; scores && i < entries; i++) run->quality[i] = scores->table.values[run->candidates.rows[i]];
+  if (scores && !(run->quality = RP_NEW(double, entries)))
+    return RP_OUT_OF_MEMORY(error, "the qualities");
+  for (int64_t i = 0; scores && i < entries; i++)
+    run->quality[i] = scores->table.values[run->candidates.rows[i]];
   repel_slate_options_init(&run->slate, sizeof run->slate);
   run->slate.size = args->size;
   RP_TRY(cli_read_groups(args, &run->model, &run->groups, &run->slate, error));
@@ -138,7 +141,8 @@ static int report_progress(void *user, const char *stage, double fraction) {
   return cli_progress(NULL, stage, range[0] + fraction * range[1]);
 }
 
-static repel_status make_slates(batch_run *run, int64_t count, repel_slates *slates, repel_error *error) {
+static repel_status make_slates(batch_run *run, int64_t count, repel_slates *slates,
+                                repel_error *error) {
   const repel_model_options *kernel = &run->args->model;
   const repel_batch batch = {.struct_size = sizeof batch,
                              .models = count,
@@ -171,7 +175,8 @@ static repel_status make_slates(batch_run *run, int64_t count, repel_slates *sla
 }
 
 static void say_notes(batch_run *run, const repel_slates *slates) {
-  for (const repel_slate_note *note = slates->notes; note < slates->notes + slates->note_count; note++) {
+  for (const repel_slate_note *note = slates->notes; note < slates->notes + slates->note_count;
+       note++) {
     bool bad = note->status != REPEL_OK;
     if ((bad ? run->bad++ : run->noted++) < MOST_NAMED)
       cli_say("%s model '%.80s': %s", bad ? "bad     " : "note    ",
@@ -190,7 +195,8 @@ static repel_status write_slates(batch_run *run, repel_slates *slates, repel_err
   cli_print_notes(notes.text);
   int32_t *items = (int32_t *)slates->sets.items;
   bool by_ids = ids && rp_set_writer_takes_ids(run->writer);
-  for (int64_t i = 0; by_ids && i < slates->sets.offsets[slates->sets.count]; i++) items[i] = ids[items[i]];
+  for (int64_t i = 0; by_ids && i < slates->sets.offsets[slates->sets.count]; i++)
+    items[i] = ids[items[i]];
   if (!path) cli_progress_clear();
   return rp_set_writer_add(run->writer, &slates->sets, error);
 }
@@ -200,7 +206,8 @@ static repel_status run_parts(batch_run *run, repel_error *error) {
   int64_t most = RP_MIN(PART_MODELS, PART_SETS / run->options.samples + 1);
   while (run->done < model_count(run)) {
     int64_t count = RP_MIN(most, model_count(run) - run->done);
-    __attribute__((cleanup(repel_slates_free))) repel_slates slates = {.struct_size = sizeof slates};
+    __attribute__((cleanup(repel_slates_free)))
+    repel_slates slates = {.struct_size = sizeof slates};
     RP_TRY(make_slates(run, count, &slates, error));
     say_notes(run, &slates);
     cli_signals_set_deadline(cli_is_stream(run->args->text[FLAG_OUT]));
@@ -224,14 +231,16 @@ static repel_status write_report(FILE *stream, const void *data, repel_error *er
   const batch_run *run = data;
   fputs("{\n", stream);
   cli_report_members(stream, &run->model, &run->report);
-  fprintf(stream, ",\n  \"models\": %" PRId64 ",\n  \"bad_models\": %" PRId64 "\n}\n", model_count(run), run->bad);
+  fprintf(stream, ",\n  \"models\": %" PRId64 ",\n  \"bad_models\": %" PRId64 "\n}\n",
+          model_count(run), run->bad);
   return REPEL_OK;
 }
 
 static repel_status sum_up(const batch_run *run, double seconds, repel_error *error) {
   const cli_args *args = run->args;
   if (run->noted > MOST_NAMED)
-    cli_say("note     %" PRId64 " models in all %s", run->noted, is_greedy(run) ? "are short" : "have no guarantee");
+    cli_say("note     %" PRId64 " models in all %s", run->noted,
+            is_greedy(run) ? "are short" : "have no guarantee");
   if (is_greedy(run)) {
     cli_say("backend  %s", run->report.backend);
     cli_say("picked   %" PRId64 " slate%s in %.3f s, after %.3f s of set-up", run->done - run->bad,
@@ -239,10 +248,12 @@ static repel_status sum_up(const batch_run *run, double seconds, repel_error *er
   } else {
     cli_report_print(args, &run->model, &run->report);
   }
-  if (cli_given(args, FLAG_REPORT)) RP_TRY(cli_write_file(args->text[FLAG_REPORT], write_report, run, error));
+  if (cli_given(args, FLAG_REPORT))
+    RP_TRY(cli_write_file(args->text[FLAG_REPORT], write_report, run, error));
   if (run->bad == 0) return REPEL_OK;
   return RP_FAIL(error, REPEL_INVALID,
-                 "bad models, whose sets are left empty: %" PRId64 " of %" PRId64 ". The others' were written",
+                 "bad models, whose sets are left empty: %" PRId64 " of %" PRId64
+                 ". The others' were written",
                  run->bad, run->done);
 }
 

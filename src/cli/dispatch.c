@@ -10,8 +10,9 @@
 #include "cli/text.h"
 
 static int (*const commands[CLI_COMMANDS])(const cli_args *) = {
-    [CLI_SAMPLE] = cli_sample, [CLI_GREEDY] = cli_greedy, [CLI_MARGINALS] = cli_marginals, [CLI_CHECK] = cli_check,
-    [CLI_SWEEP] = cli_sweep,   [CLI_BENCH] = cli_bench,         [CLI_DEVICES] = cli_devices};
+    [CLI_SAMPLE] = cli_sample,  [CLI_GREEDY] = cli_greedy, [CLI_MARGINALS] = cli_marginals,
+    [CLI_CHECK] = cli_check,    [CLI_SWEEP] = cli_sweep,   [CLI_BENCH] = cli_bench,
+    [CLI_DEVICES] = cli_devices};
 
 const cli_ranks cli_alone = {.size = 1, .stream = repel_stream};
 

@@ -26,7 +26,7 @@ enum {
 };
 
 const char *const cli_command_names[CLI_COMMANDS] = {"sample", "greedy", "marginals", "check",
-                                                     "sweep",  "bench",     "devices"};
+                                                     "sweep",  "bench",  "devices"};
 
 const char *const cli_backend_names[] = {"auto", "cpu", "cuda", NULL};
 const char *const cli_precision_names[] = {"double", "single", NULL};

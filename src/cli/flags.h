@@ -28,7 +28,8 @@ static inline bool cli_is_source(cli_flag flag) {
 
 /* Whether the flag's value names a file to read. */
 static inline bool cli_is_input(cli_flag flag) {
-  return flag < FLAG_SYNTHETIC || flag == FLAG_QUALITY || flag == FLAG_WEIGHTS || flag == FLAG_FROM || flag == FLAG_GROUPS;
+  return flag < FLAG_SYNTHETIC || flag == FLAG_QUALITY || flag == FLAG_WEIGHTS ||
+         flag == FLAG_FROM || flag == FLAG_GROUPS;
 }
 
 /* Refuses a flag that means nothing for this model, naming those that take it. */

@@ -33,8 +33,10 @@ static repel_status read_given(greedy_run *run, const cli_args *args, repel_erro
   RP_AUTO int32_t *included = NULL;
   RP_AUTO int32_t *shown = NULL;
   int64_t listed = 0;
-  RP_TRY(cli_read_items(args, FLAG_INCLUDE, model->ids, model->info.items, &included, &listed, error));
-  RP_TRY(cli_read_items(args, FLAG_SHOWN, model->ids, model->info.items, &shown, &run->shown, error));
+  RP_TRY(
+      cli_read_items(args, FLAG_INCLUDE, model->ids, model->info.items, &included, &listed, error));
+  RP_TRY(
+      cli_read_items(args, FLAG_SHOWN, model->ids, model->info.items, &shown, &run->shown, error));
   RP_AUTO bool *seen = RP_NEW(bool, model->info.items);
   run->given = RP_NEW(int32_t, listed + run->shown);
   if (!seen || !run->given) return RP_OUT_OF_MEMORY(error, "a list of items");
@@ -60,8 +62,9 @@ static repel_status pick(greedy_run *run, const cli_args *args, repel_error *err
   slate.shown = &(repel_sets){1, offsets, run->given};
   slate.size = args->size != REPEL_ANY_SIZE ? args->size : run->model.info.size;
   if (slate.size != REPEL_ANY_SIZE && slate.size < run->included)
-    return RP_FAIL(error, REPEL_INVALID, "size %" PRId64 " is impossible: %" PRId64 " items are included",
-                   slate.size, run->included);
+    return RP_FAIL(error, REPEL_INVALID,
+                   "size %" PRId64 " is impossible: %" PRId64 " items are included", slate.size,
+                   run->included);
   if (slate.size != REPEL_ANY_SIZE) slate.size -= run->included;
   repel_run_options options = cli_run_options(args, NULL);
   return repel_greedy(run->model.measure, &options, &slate, &run->slates, error);
@@ -86,7 +89,8 @@ static repel_status write_picks(const greedy_run *run, const char *path, repel_e
 }
 
 int cli_greedy(const cli_args *args) {
-  __attribute__((cleanup(greedy_run_free))) greedy_run run = {.slates.struct_size = sizeof run.slates};
+  __attribute__((cleanup(greedy_run_free)))
+  greedy_run run = {.slates.struct_size = sizeof run.slates};
   repel_error error;
   double began = rp_now();
   repel_status status = pick(&run, args, &error);

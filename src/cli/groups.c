@@ -10,7 +10,8 @@ repel_status cli_read_groups(const cli_args *args, const cli_model *model, rp_la
                              repel_slate_options *options, repel_error *error) {
   if (!cli_given(args, FLAG_GROUPS)) return REPEL_OK;
   rp_notes notes = {0};
-  RP_TRY(rp_read_labels(args->text[FLAG_GROUPS], model->info.items, model->ids, groups, &notes, error));
+  RP_TRY(rp_read_labels(args->text[FLAG_GROUPS], model->info.items, model->ids, groups, &notes,
+                        error));
   RP_AUTO bool *seen = RP_NEW(bool, groups->names.count);
   if (!seen) return RP_OUT_OF_MEMORY(error, "the groups");
   int64_t count = 0;

@@ -18,8 +18,10 @@ static const struct {
          "  repel sample --graph roads.edges --samples 5\n"},
     [CLI_GREEDY] =
         {"pick the best set greedily, in order", " MODEL [--groups FILE [--most M]] [--out FILE]",
-         "Picks, again and again, the item that raises the set's weight the most, and prints them in\n"
-         "that order. This is no sample: it is the same every time. With no --size it stops when the\n"
+         "Picks, again and again, the item that raises the set's weight the most, and prints them "
+         "in\n"
+         "that order. This is no sample: it is the same every time. With no --size it stops when "
+         "the\n"
          "weight would fall. With --by, each model has a line: its name, a tab and its items.\n",
          "  repel greedy --synthetic clusters:n=2000 --bandwidth 0.4 --size 20\n"
          "  repel greedy --points data.csv --size 10 --groups brands.txt --most 2\n"

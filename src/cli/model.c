@@ -74,7 +74,8 @@ static repel_status read_scores(cli_model *model, const cli_args *args, cli_inpu
   if (!path) return REPEL_OK;
   RP_TRY(read_file(model, args, flag, path, scores, error));
   if (!model->input || (*scores)->table.rows == model->input->table.rows) return REPEL_OK;
-  return RP_FAIL(error, REPEL_INVALID, "--%s: %s has %" PRId64 " values, but %s has %" PRId64 " items",
+  return RP_FAIL(error, REPEL_INVALID,
+                 "--%s: %s has %" PRId64 " values, but %s has %" PRId64 " items",
                  cli_flag_name(flag), file_label(path), (*scores)->table.rows,
                  file_label(args->source.text), model->input->table.rows);
 }

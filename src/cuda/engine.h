@@ -10,6 +10,9 @@
 
 RP_BEGIN_C
 
+/* The most items in a determinantal chain's set. */
+enum { RP_LARGEST_FACTOR = 16384 };
+
 /* Once it is open, only its pool and its tables change. */
 typedef struct rp_cuda_engine {
   rp_cuda_session session; /* owns the arrays */

@@ -8,8 +8,8 @@ enum {
   FEWEST_SHARED_CHAINS = 2,
   FEWEST_GLOBAL_CHAINS = 4, /* or else their pairs leave shared memory too */
   HEADROOM = 24,
-  /* A launch can end only between moves or draws, and these three keep each of those short. */
-  LARGEST_FACTOR = 16384,
+  /* A launch can end only between moves or draws, and these and RP_LARGEST_FACTOR keep those short.
+   */
   LARGEST_PRODUCT_SET = 1 << 20,
   MOST_PACKS_PER_MOVE = 1 << 26,
   WAVES = 4 /* with fewer chains than this many device-loads, the last ones leave much idle */
@@ -72,7 +72,7 @@ static rp_walk_layout product_set_layout(int32_t capacity) {
 static int32_t largest_capacity(const rp_cuda_engine *engine) {
   if (engine->odds) return LARGEST_PRODUCT_SET;
   int64_t packs_per_entry = engine->kernel.form == RP_FORM_DENSE ? 1 : engine->kernel.packs;
-  return RP_MIN(LARGEST_FACTOR, MOST_PACKS_PER_MOVE / packs_per_entry) - engine->kernel.pinned;
+  return RP_MIN(RP_LARGEST_FACTOR, MOST_PACKS_PER_MOVE / packs_per_entry) - engine->kernel.pinned;
 }
 
 repel_status rp_cuda_layout(const rp_cuda_engine *engine, int32_t capacity, rp_walk_layout *layout,

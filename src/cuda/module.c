@@ -5,6 +5,7 @@
 
 #include "cuda/engine.h"
 #include "cuda/libraries.h"
+#include "cuda/slates.h"
 #include "cuda/spectral.h"
 
 #ifndef RP_CUDA_NAME
@@ -67,6 +68,8 @@ const rp_backend repel_cuda_module = {.version = RP_BACKEND_VERSION,
                                       .width = rp_cuda_width,
                                       .advance = rp_cuda_advance,
                                       .spectral = &spectral,
+                                      .greedy = rp_cuda_greedy,
+                                      .advance_models = rp_cuda_advance_models,
                                       .traits = traits,
                                       .admit = rp_cuda_admit,
                                       .release = rp_cuda_release_batch};

@@ -3,8 +3,7 @@
 #include "base/memory.h"
 
 enum {
-  WAVES = 2,               /* a load is at most this many times the resident chains... */
-  SLICE_MILLISECONDS = 25, /* ...and a launch gives each chain so long */
+  WAVES = 2, /* a load is at most this many times the resident chains */
   PINNED_BYTES = 256 << 20
 };
 
@@ -48,13 +47,14 @@ static repel_status share_job(rp_pipeline *pipe, const rp_context *context) {
   rp_device_walk *job = &pipe->job;
   if (job->rule.capacity != batch->rule.capacity || job->rule.method != batch->rule.method)
     forget_workspaces(pipe);
-  *job = (rp_device_walk){.rule = batch->rule,
-                          .log_scale = log(batch->rule.scale),
-                          .kernel = engine->kernel,
-                          .odds = engine->odds,
-                          .cycles = (int64_t)SLICE_MILLISECONDS * engine->session.limits.kilohertz,
-                          .draws = batch->draws,
-                          .thin = batch->thin};
+  *job =
+      (rp_device_walk){.rule = batch->rule,
+                       .log_scale = log(batch->rule.scale),
+                       .kernel = engine->kernel,
+                       .odds = engine->odds,
+                       .cycles = (int64_t)RP_SLICE_MILLISECONDS * engine->session.limits.kilohertz,
+                       .draws = batch->draws,
+                       .thin = batch->thin};
   if (batch->tally) job->tally = *batch->tally;
   RP_TRY(rp_cuda_layout(engine, batch->rule.capacity, &job->layout, &pipe->residents, pipe->error));
   if (rule->ladder) {

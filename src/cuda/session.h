@@ -12,6 +12,9 @@ RP_BEGIN_C
 /* Of each array within a block of device memory. */
 enum { RP_CUDA_ALIGNMENT = 256 };
 
+/* A launch gives each chain so long. */
+enum { RP_SLICE_MILLISECONDS = 25 };
+
 static inline int64_t rp_round_up(int64_t value, int64_t unit) {
   return (value + unit - 1) / unit * unit;
 }

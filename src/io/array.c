@@ -63,8 +63,10 @@ repel_status rp_table_labels(const rp_input *input, const rp_table *table, int64
     double label = value_at(table, i * table->columns + column);
     rp_digits digits;
     if (!rp_is_whole(label))
-      return RP_BAD_CELL(input, 0, column + 1, "the label of item %" PRId64 " is not an integer below 2^53", i);
-    RP_TRY(rp_add_label(input, labels, rp_span_of_integer((int64_t)label, &digits), false, 0, column));
+      return RP_BAD_CELL(input, 0, column + 1,
+                         "the label of item %" PRId64 " is not an integer below 2^53", i);
+    RP_TRY(
+        rp_add_label(input, labels, rp_span_of_integer((int64_t)label, &digits), false, 0, column));
   }
   return REPEL_OK;
 }
@@ -76,7 +78,8 @@ repel_status rp_table_choose(const rp_input *input, const rp_read_options *optio
   RP_AUTO_COLUMNS rp_columns columns = {0};
   RP_TRY(rp_columns_choose(input, options, table->columns, NULL, &columns));
   if (columns.by >= 0) RP_TRY(rp_table_labels(input, table, columns.by, &table->models));
-  if (columns.by >= 0 && columns.id >= 0) RP_TRY(rp_table_labels(input, table, columns.id, &table->row_ids));
+  if (columns.by >= 0 && columns.id >= 0)
+    RP_TRY(rp_table_labels(input, table, columns.id, &table->row_ids));
   for (int64_t i = 0; columns.id >= 0 && columns.by < 0 && i < table->rows; i++) {
     double id = value_at(table, i * table->columns + columns.id);
     if (!rp_is_whole(id))

@@ -135,7 +135,8 @@ repel_status rp_columns_choose(const rp_input *input, const rp_read_options *opt
   for (int64_t j = 0, shift = header && header->count < width; header && j < width; j++)
     columns->names[j] = j < shift ? rp_span_of("") : header->cells[j - shift].span;
 
-  if (options->id_column) RP_TRY(choose_one(input, columns, "--id-column", options->id_column, &columns->id));
+  if (options->id_column)
+    RP_TRY(choose_one(input, columns, "--id-column", options->id_column, &columns->id));
   if (options->by) RP_TRY(choose_one(input, columns, "--by", options->by, &columns->by));
   int64_t count = 0;
   if (options->drop)
@@ -183,12 +184,15 @@ repel_status rp_add_id(const rp_input *input, rp_names *ids, rp_span id, int64_t
 
 repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span label, bool optional,
                           int64_t line, int64_t column) {
-  if (label.length == 0 && !optional) return RP_BAD_CELL(input, line, column + 1, "the label is missing");
+  if (label.length == 0 && !optional)
+    return RP_BAD_CELL(input, line, column + 1, "the label is missing");
   if (!is_utf8(label))
-    return RP_BAD_CELL(input, line, column + 1, "the label '%s' is not UTF-8. Save the file as UTF-8",
+    return RP_BAD_CELL(input, line, column + 1,
+                       "the label '%s' is not UTF-8. Save the file as UTF-8",
                        rp_excerpt_of(label).text);
   RP_TRY(rp_input_afford(input, rp_names_bytes(&labels->names)));
-  RP_TRY(rp_input_reserve(input, &labels->numbers, &labels->capacity, labels->count + 1, sizeof(int32_t)));
+  RP_TRY(rp_input_reserve(input, &labels->numbers, &labels->capacity, labels->count + 1,
+                          sizeof(int32_t)));
   int32_t number = label.length > 0 ? rp_names_add(&labels->names, label.text, label.length) : -1;
   labels->numbers[labels->count++] = number;
   return number >= 0 || label.length == 0 ? REPEL_OK : RP_INPUT_NO_MEMORY(input);

@@ -47,7 +47,8 @@ void rp_label_list_note(const rp_input *input, const rp_label_list *list, const 
 repel_status rp_add_id(const rp_input *input, rp_names *ids, rp_span id, int64_t line,
                        int64_t column);
 
-/* Adds the next item's label, which may repeat. An empty one is refused, unless it is `optional`. */
+/* Adds the next item's label, which may repeat. An empty one is refused, unless it is `optional`.
+ */
 repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span label, bool optional,
                           int64_t line, int64_t column);
 

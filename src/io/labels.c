@@ -12,7 +12,8 @@ static repel_status read_array(rp_input *input, rp_labels *labels) {
   RP_TRY(input->format == RP_FORMAT_NPY ? rp_read_npy_table(input, false, &table)
                                         : rp_read_market_table(input, &table));
   if (table.rows > 1 && table.columns > 1)
-    return RP_BAD_FILE(input, "expected one label for each item, but it has %" PRId64 " columns", table.columns);
+    return RP_BAD_FILE(input, "expected one label for each item, but it has %" PRId64 " columns",
+                       table.columns);
   table.rows *= table.columns;
   table.columns = 1;
   return rp_table_labels(input, &table, 0, labels);
@@ -25,10 +26,11 @@ static repel_status read_text(rp_input *input, rp_labels *labels, rp_labels *key
   RP_TRY(rp_preview_open(input, false, &preview));
   bool single = preview.width == 1 || preview.dialect.delimiter == ' ';
   if (!single && preview.width > 2)
-    return RP_BAD_FILE(input,
-                       "expected a label on each line, or an item and its label, but it has %" PRId64
-                       " columns. Save the one with the labels",
-                       preview.width);
+    return RP_BAD_FILE(
+        input,
+        "expected a label on each line, or an item and its label, but it has %" PRId64
+        " columns. Save the one with the labels",
+        preview.width);
   rp_dialect dialect = {single ? '\n' : preview.dialect.delimiter, false};
   RP_AUTO_RECORD rp_record record = {0};
   for (;;) {
@@ -54,7 +56,8 @@ static repel_status match(const rp_input *input, const rp_labels *keys, int64_t 
     rp_span key = rp_span_of(keys->numbers[i] < 0 ? "" : rp_name(&keys->names, keys->numbers[i]));
     int32_t item = rp_names_find(ids, key.text, key.length);
     if (item < 0 || seen[item])
-      return RP_BAD_FILE(input, "the id '%s' %s. Give each of the model's ids once, or the labels alone",
+      return RP_BAD_FILE(input,
+                         "the id '%s' %s. Give each of the model's ids once, or the labels alone",
                          rp_excerpt_of(key).text, item < 0 ? "is not the model's" : "comes twice");
     seen[item] = true;
     matched[item] = labels->numbers[i];
@@ -63,7 +66,8 @@ static repel_status match(const rp_input *input, const rp_labels *keys, int64_t 
   return REPEL_OK;
 }
 
-static repel_status read_labels(rp_input *input, int64_t items, const rp_names *ids, rp_labels *labels) {
+static repel_status read_labels(rp_input *input, int64_t items, const rp_names *ids,
+                                rp_labels *labels) {
   __attribute__((cleanup(rp_labels_free))) rp_labels keys = {0};
   bool text = input->format == RP_FORMAT_TEXT;
   RP_TRY(text ? read_text(input, labels, &keys) : read_array(input, labels));
@@ -73,7 +77,8 @@ static repel_status read_labels(rp_input *input, int64_t items, const rp_names *
   for (int64_t i = 1; header == 1 && i < labels->count; i++)
     if (labels->numbers[i] == labels->numbers[0]) header = -1; /* it is a label like the rest */
   if (header < 0 || header > text)
-    return RP_BAD_FILE(input, "has %" PRId64 " labels, but the model has %" PRId64 " items", labels->count, items);
+    return RP_BAD_FILE(input, "has %" PRId64 " labels, but the model has %" PRId64 " items",
+                       labels->count, items);
   if (header) RP_NOTE(input, "took the first line as a header");
   if (keys.count > 0 && rp_has_names(ids)) RP_TRY(match(input, &keys, header, ids, labels));
   if (keys.count > 0 && !rp_has_names(ids))

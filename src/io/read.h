@@ -47,10 +47,10 @@ typedef enum rp_shape {
 } rp_shape;
 
 typedef struct rp_table {
-  int64_t rows, columns; /* both at least 1 */
-  double *values;        /* row-major and finite */
-  rp_names ids;          /* one to a row with --id-column, else empty */
-  float *floats;         /* in place of `values`, where the options ask */
+  int64_t rows, columns;     /* both at least 1 */
+  double *values;            /* row-major and finite */
+  rp_names ids;              /* one to a row with --id-column, else empty */
+  float *floats;             /* in place of `values`, where the options ask */
   rp_labels models, row_ids; /* under --by: that column, and the ids in place of `ids` */
 } rp_table;
 

@@ -244,7 +244,8 @@ static repel_status find_header(const opening *table, const rp_read_options *opt
                        "Name every column, or start the line with # to skip it",
                        record[-1].count, preview->width);
   bool names_ids =
-      rp_record_fits(record, preview->width) && (rp_record_has_word(record, options->id_column) || rp_record_has_word(record, options->by));
+      rp_record_fits(record, preview->width) &&
+      (rp_record_has_word(record, options->id_column) || rp_record_has_word(record, options->by));
   verdict found = names_ids ? HEADER : judge_numbers(table, *titles);
   if (found == AMBIGUOUS)
     return RP_BAD_LINE(

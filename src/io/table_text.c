@@ -80,10 +80,12 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
   reader->total_line = total ? record->line : 0;
   reader->gap_seen = reader->gap_line;
   if (columns->by >= 0)
-    RP_TRY(rp_add_label(input, &table->models, record->cells[columns->by].span, false, record->line, columns->by));
+    RP_TRY(rp_add_label(input, &table->models, record->cells[columns->by].span, false, record->line,
+                        columns->by));
   if (columns->id < 0) return REPEL_OK;
   if (columns->by >= 0)
-    return rp_add_label(input, &table->row_ids, record->cells[columns->id].span, false, record->line, columns->id);
+    return rp_add_label(input, &table->row_ids, record->cells[columns->id].span, false,
+                        record->line, columns->id);
   return rp_add_id(input, &table->ids, record->cells[columns->id].span, record->line, columns->id);
 }
 

@@ -87,7 +87,7 @@ enum { BUFFER = 1 << 16, ROW_ROOM = 2 * RP_INTEGER_ROOM + 8 };
 
 struct rp_set_writer {
   destination out;
-  const rp_names *ids; /* or NULL */
+  const rp_names *ids;    /* or NULL */
   const rp_names *models; /* or NULL */
   int64_t each, first_sample, count;
   FILE *spool; /* for .npy, whose width is known only at the end: each set's size, then its items */
@@ -140,7 +140,8 @@ static void put_line(rp_set_writer *writer, const int32_t *items, int32_t size) 
 
 static void put_rows(rp_set_writer *writer, const int32_t *items, int32_t size) {
   char sample[RP_INTEGER_ROOM] = "";
-  ptrdiff_t length = rp_put_integer(sample, writer->first_sample + writer->count % writer->each) - sample;
+  ptrdiff_t length =
+      rp_put_integer(sample, writer->first_sample + writer->count % writer->each) - sample;
   for (int32_t k = 0; k < RP_MAX(size, 1); k++) {
     put_model(writer, "", ",");
     make_room(writer);
@@ -201,9 +202,10 @@ repel_status rp_set_writer_open(const char *path, const rp_names *ids, int64_t f
   return rp_set_writer_open_models(path, ids, NULL, INT64_MAX, first_sample, writer, notes, error);
 }
 
-repel_status rp_set_writer_open_models(const char *path, const rp_names *ids, const rp_names *models,
-                                       int64_t each, int64_t first_sample, rp_set_writer **writer,
-                                       rp_notes *notes, repel_error *error) {
+repel_status rp_set_writer_open_models(const char *path, const rp_names *ids,
+                                       const rp_names *models, int64_t each, int64_t first_sample,
+                                       rp_set_writer **writer, rp_notes *notes,
+                                       repel_error *error) {
   *writer = NULL;
   rp_set_writer *made = RP_NEW(rp_set_writer, 1);
   if (!made) return RP_OUT_OF_MEMORY(error, "the output");
@@ -218,7 +220,8 @@ repel_status rp_set_writer_open_models(const char *path, const rp_names *ids, co
     rp_set_writer_free(made);
     return status;
   }
-  if (made->out.format == CSV) fputs(models ? "model,sample,item\n" : "sample,item\n", made->out.stream);
+  if (made->out.format == CSV)
+    fputs(models ? "model,sample,item\n" : "sample,item\n", made->out.stream);
   if (made->spool && made->ids) rp_note(notes, path, "an .npy file holds indices, not ids");
   *writer = made;
   return REPEL_OK;

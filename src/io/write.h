@@ -22,9 +22,9 @@ repel_status rp_set_writer_open(const char *path, const rp_names *ids, int64_t f
                                 rp_set_writer **writer, rp_notes *notes, repel_error *error);
 
 /* The same for the sets of many models, `each` after `each`, under those models' names. */
-repel_status rp_set_writer_open_models(const char *path, const rp_names *ids, const rp_names *models,
-                                       int64_t each, int64_t first_sample, rp_set_writer **writer,
-                                       rp_notes *notes, repel_error *error);
+repel_status rp_set_writer_open_models(const char *path, const rp_names *ids,
+                                       const rp_names *models, int64_t each, int64_t first_sample,
+                                       rp_set_writer **writer, rp_notes *notes, repel_error *error);
 
 /* Whether it writes items by their ids. */
 bool rp_set_writer_takes_ids(const rp_set_writer *writer);

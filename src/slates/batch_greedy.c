@@ -74,7 +74,7 @@ repel_status repel_batch_greedy(const repel_batch *batch, const repel_run_option
   static const rp_slate_kind kind = {WHAT, sizeof(picking), prepare, launch, finish, release};
   RP_AUTO_SLATE_RUN rp_slate_run run;
   RP_TRY(rp_slate_run_open(&run, &kind, batch, options, slate, slates, error));
-  RP_TRY(rp_slate_backend(&run.context, run.source.batch.models, 0, &run.backend));
+  RP_TRY(rp_named_backend(&run.context, &run.backend));
   RP_TRY(rp_slate_run_all(&run));
   return rp_slate_run_close(&run, slates);
 }

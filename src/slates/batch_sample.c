@@ -5,6 +5,8 @@
 #include "base/seed.h"
 #include "chain/ladder.h"
 #include "cpu/backend.h"
+#include "cuda/gain.h"
+#include "cuda/loader.h"
 #include "diagnose/steps.h"
 #include "linalg/rows.h"
 #include "slates/rules.h"
@@ -221,7 +223,73 @@ static repel_status check_options(const rp_slate_run *run, repel_error *error) {
   return REPEL_OK;
 }
 
-static void write_report(const rp_slate_run *run, double seconds, repel_report *given) {
+/* ---- The back end ---- */
+
+/* About 13 steps for each member, or 17 for each item at a free size, where few of them change the
+ * set. The rates are one core's, on embeddings. */
+static rp_workload workload_of(const rp_slate_run *run) {
+  const repel_batch *batch = &run->source.batch;
+  double entries = (double)run->source.entries, dim = (double)batch->dim;
+  double items = entries / fmax((double)batch->models, 1),
+         sets = (double)batch->models * (double)run->sets_each;
+  bool fixed = run->source.options.size != REPEL_ANY_SIZE, in_place = rp_reads_in_place(batch);
+  double size = fmin(fixed ? (double)run->source.options.size : FIRST_CAPACITY, items);
+  double each =
+      13 * size * (3e-7 + 2.6e-10 * size * (dim + size / 2)) + (fixed ? 0 : 17 * items * 2e-8);
+  double rows_sent = in_place ? fmin(entries, (double)batch->rows) : entries;
+  return (rp_workload){.sampling = sets * each,
+                       .as_kernels = sets * each,
+                       .choosing = entries * (3e-8 + (in_place ? 0 : 2e-9 * dim)),
+                       .writing = entries * 1e-8 + rows_sent * dim * 1e-9,
+                       .streams = sets,
+                       .size = (int32_t)size,
+                       .in_double = true};
+}
+
+/* REPEL_UNSUPPORTED says why a GPU would not pay. The driver is touched only if one might. */
+static repel_status find_worthy_device(const rp_slate_run *run, const rp_backend **backend,
+                                       repel_error *why) {
+  rp_workload job = workload_of(run);
+  rp_device_traits device = {.multiprocessors = INT32_MAX};
+  int32_t threads = run->context.threads;
+  double on_cpu = rp_seconds_on_cpu(&job, threads);
+  if (on_cpu < RP_SHORTEST_GPU_JOB_SECONDS)
+    return RP_FAIL(why, REPEL_UNSUPPORTED, "the job is too short to gain from a GPU");
+  if (rp_seconds_on_gpu(&job, threads, &device, INFINITY) >= on_cpu)
+    return RP_FAIL(why, REPEL_UNSUPPORTED, "no GPU would gain on this job");
+  RP_TRY(rp_cuda_backend(run->context.device, backend, why));
+  RP_TRY((*backend)->traits(run->context.device, &device, why));
+  double on_gpu = rp_seconds_on_gpu(&job, threads, &device, INFINITY);
+  if (on_gpu < on_cpu) return REPEL_OK;
+  return RP_FAIL(why, REPEL_UNSUPPORTED,
+                 "a model of the GPU gives roughly %.2g s there, against %.2g s on the CPU", on_gpu,
+                 on_cpu);
+}
+
+/* Under REPEL_BACKEND_AUTO the CPU makes good what a device cannot do, with the reason in `why`. */
+static repel_status run_somewhere(rp_slate_run *run, repel_error *why) {
+  repel_error *error = run->context.error;
+  RP_TRY(rp_named_backend(&run->context, &run->backend));
+  if (run->context.backend != REPEL_BACKEND_AUTO) return rp_slate_run_all(run);
+  const rp_backend *cpu = run->backend, *device = NULL;
+  repel_status status = find_worthy_device(run, &device, why);
+  if (status == REPEL_OK) {
+    run->backend = device;
+    run->context.error = why;
+    status = rp_slate_run_all(run);
+    run->context.error = error;
+  }
+  if (status == REPEL_OK) return REPEL_OK;
+  if (!rp_is_out_of_reach(status)) return RP_FAIL(error, status, "%s", why->message);
+  rp_slate_list_free(&run->list);
+  run->list = (rp_slate_list){0};
+  run->total = (rp_slate_outcome){0};
+  run->backend = cpu;
+  return rp_slate_run_all(run);
+}
+
+static void write_report(const rp_slate_run *run, double seconds, const char *reason,
+                         repel_report *given) {
   repel_report report = {.struct_size = sizeof report,
                          .method = REPEL_METHOD_DOWN_UP,
                          .seed = run->options.seed,
@@ -235,6 +303,8 @@ static void write_report(const rp_slate_run *run, double seconds, repel_report *
                          .guarantee = REPEL_GUARANTEE_BOUND,
                          .epsilon = run->options.epsilon};
   snprintf(report.backend, sizeof report.backend, "%s", run->backend->name);
+  if (run->backend->id == REPEL_BACKEND_CPU)
+    snprintf(report.backend_reason, sizeof report.backend_reason, "%.255s", reason);
   for (int64_t i = 0; i < run->list.note_count; i++) {
     if (run->list.notes[i].status != REPEL_OK)
       report.samples -= run->sets_each;
@@ -256,9 +326,9 @@ repel_status repel_batch_sample(const repel_batch *batch, const repel_run_option
   RP_TRY(check_options(&run, error));
   run.options.seed = rp_resolve_seed(run.options.seed);
   run.sets_each = run.options.samples;
-  RP_TRY(rp_slate_backend(&run.context, run.source.batch.models, 0, &run.backend));
-  repel_status status = rp_slate_run_all(&run);
-  write_report(&run, rp_now() - began, report);
+  repel_error why = {""};
+  repel_status status = run_somewhere(&run, &why);
+  if (run.backend) write_report(&run, rp_now() - began, why.message, report);
   RP_TRY(status);
   return rp_slate_run_close(&run, slates);
 }

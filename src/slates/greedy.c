@@ -92,7 +92,7 @@ static repel_status pick(picking *self, int64_t wanted, const rp_context *contex
   task->size = (int32_t)(task->free_size ? model->n : RP_MIN(wanted - self->given_count, model->n));
   task->picks = RP_NEW(int32_t, task->size);
   if (!task->picks) return RP_OUT_OF_MEMORY(context->error, WHAT);
-  RP_TRY(rp_slate_backend(context, 1, 0, backend));
+  RP_TRY(rp_named_backend(context, backend));
   rp_context stage = rp_context_stage(context, WHAT);
   return task->size > 0 ? model->family->greedy(model, *backend, &stage, task) : REPEL_OK;
 }

@@ -42,15 +42,10 @@ repel_status rp_slate_options_open(const repel_slate_options *given, int64_t mod
   return options->shown ? check_shown(options->shown, models, error) : REPEL_OK;
 }
 
-repel_status rp_slate_backend(const rp_context *context, int64_t models, double products,
-                              const rp_backend **backend) {
-  (void)models, (void)products;
+repel_status rp_named_backend(const rp_context *context, const rp_backend **backend) {
   *backend = rp_cpu_backend();
   if (context->backend != REPEL_BACKEND_CUDA) return REPEL_OK;
-  RP_TRY(rp_cuda_backend(context->device, backend, context->error));
-  if ((*backend)->greedy && (*backend)->advance_models) return REPEL_OK;
-  return RP_FAIL(context->error, REPEL_UNSUPPORTED,
-                 "the %s back end makes no slates: use the cpu back end", (*backend)->name);
+  return rp_cuda_backend(context->device, backend, context->error);
 }
 
 int64_t rp_shown_room(const repel_slate_options *options, int64_t model) {

@@ -10,9 +10,9 @@ repel_status rp_slate_options_open(const repel_slate_options *given, int64_t mod
                                    const char *what, repel_slate_options *options,
                                    repel_error *error);
 
-/* The back end for slates of about so many multiply-adds in all, in so many models. */
-repel_status rp_slate_backend(const rp_context *context, int64_t models, double products,
-                              const rp_backend **backend);
+/* The CPU's back end, unless the context asks for CUDA. Lazy picks read few rows twice, so copying
+ * them to a device would take about as long as the CPU does. */
+repel_status rp_named_backend(const rp_context *context, const rp_backend **backend);
 
 /* At least the number of a model's shown items. */
 int64_t rp_shown_room(const repel_slate_options *options, int64_t model);
