@@ -139,8 +139,8 @@ def many_models(catalogue: Any) -> bool:
     growth, extra = seconds[100_000] / seconds[10_000], peak_megabytes() - before
     given = (lists.nbytes + quality.nbytes) / 2**20
     print(
-        f"Greedy slates of 100,000 models take {seconds[100_000]:.1f} s, {growth:.1f} times those of "
-        f"10,000, and {extra:.0f} MB with their output, beside {given:.0f} MB of input.\n"
+        f"Greedy slates of 100,000 models take {seconds[100_000]:.1f} s, {growth:.1f} times those "
+        f"of 10,000, and {extra:.0f} MB with their output, beside {given:.0f} MB of input.\n"
     )
     return growth <= 12 and extra <= given / 10
 

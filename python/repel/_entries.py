@@ -57,7 +57,7 @@ class Entries:
         self._data = _as_array(name, data, kinds)
         if self._data.ndim != 2 + len(tail):
             raise ValueError(
-                f"{name} has shape {self._data.shape}: give models x items, or a list for each model"
+                f"{name} has shape {self._data.shape}: give models x items, or ragged lists"
             )
         self.offsets = np.arange(len(self._data) + 1, dtype=np.int64) * self._data.shape[1]
 

@@ -220,11 +220,12 @@ def test_bad_models_are_named_and_the_rest_kept(catalogue, candidates, quality, 
     assert "nan in column 3" in slates.errors[1]
     assert "item 7 is the zero vector" in slates.errors[2]
     assert "item 2 has -1" in slates.errors[3]
-    assert "size 4 is above the rank" in slates.errors[4] and "rank 3" in slates.errors[4]
+    assert "size 4 is above the rank" in slates.errors[4]
+    assert "rank 3" in slates.errors[4]
     assert (np.asarray(slates)[1:5] == -1).all()
     assert np.array_equal(np.asarray(slates)[[0, 5]], np.asarray(good.sample(2, seed=1))[[0, 5]])
     assert slates.report.samples == 4
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(UserWarning, match="model") as caught:
         slates = bad.greedy()
     assert "model 4 is short: only 3 of 4 items" in str(caught[1].message)
     assert (list(slates.errors), list(slates.notes)) == ([1, 2, 3], [4])

@@ -74,6 +74,7 @@ def test_conditions(data):
     assert measure.greedy(0).tolist() == []
 
 
+@pytest.mark.filterwarnings("ignore:eigenvalues within")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_it_says_why_it_is_short(data, dtype):
     rng = np.random.default_rng(3)

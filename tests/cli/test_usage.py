@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from command import REPEL, ROOT, SMALL, files, run
 
-COMMANDS = ["sample", "marginals", "check", "sweep", "bench", "devices"]
+COMMANDS = ["sample", "greedy", "marginals", "check", "sweep", "bench", "devices"]
 CLUSTERS = "--synthetic clusters:n=30"
 
 
