@@ -180,7 +180,7 @@ class Batch:
             parts.append(self._run_part(run, first, end, slate, reports))
 
         base = self._fields["first_model"]
-        notes = [(m - base, *rest) for part in parts for m, *rest in notes_of(part)]
+        notes = [(m - base, status, why) for part in parts for m, status, why in notes_of(part)]
         errors = {model: message for model, status, message in notes if status != lib.REPEL_OK}
         remarks = {model: message for model, status, message in notes if status == lib.REPEL_OK}
         if errors and len(errors) == len(self):
@@ -224,7 +224,9 @@ def _join(parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
 
 def _add_up(reports: list[Report]) -> Report:
     summed = ("samples", "proposals", "accepted", "setup_seconds", "sampling_seconds")
-    sums = {name: sum(getattr(report, name) for report in reports) for name in summed}
+    sums: dict[str, Any] = {
+        name: sum(getattr(report, name) for report in reports) for name in summed
+    }
     return dataclasses.replace(
         min(reports, key=lambda report: report.epsilon),  # which is 0 without a guarantee
         steps=max(report.steps for report in reports),

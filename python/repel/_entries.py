@@ -128,6 +128,6 @@ class Entries:
         dense: NDArray[Any] = (
             self._convert(self._name, data)
             if self._convert
-            else np.require(data, self._dtype, "CA")
+            else np.require(data, self._dtype, ["C", "A"])
         )
         return dense.reshape(int(self.offsets[end] - self.offsets[first]), *self._tail)

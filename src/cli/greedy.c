@@ -46,6 +46,21 @@ static repel_status read_given(greedy_run *run, const cli_args *args, repel_erro
   return REPEL_OK;
 }
 
+/* A size may narrow the default bandwidth, as it does for samples. One that the measure refuses is
+ * no error here, as the picks are then short. */
+static repel_status fit_bandwidth(cli_model *model, const cli_args *args, repel_error *error) {
+  if (args->size <= 0 || model->info.bandwidth == 0 || cli_given(args, FLAG_BANDWIDTH))
+    return REPEL_OK;
+  repel_measure *sized = NULL;
+  repel_run_options options = cli_run_options(args, NULL);
+  repel_status status = repel_measure_condition_with(model->measure, &options, args->size, NULL, 0,
+                                                     NULL, 0, &sized, error);
+  if (status != REPEL_OK) return status == REPEL_INVALID ? REPEL_OK : status;
+  repel_measure_free(model->measure);
+  repel_measure_describe(model->measure = sized, &model->info);
+  return REPEL_OK;
+}
+
 /* The size and the included items are no conditions of the measure, which would refuse a size above
  * the rank, or two copies of one item. */
 static repel_status pick(greedy_run *run, const cli_args *args, repel_error *error) {
@@ -53,6 +68,7 @@ static repel_status pick(greedy_run *run, const cli_args *args, repel_error *err
   plain.size = REPEL_ANY_SIZE;
   plain.text[FLAG_INCLUDE] = NULL;
   RP_TRY(cli_model_load(&run->model, &plain, error));
+  RP_TRY(fit_bandwidth(&run->model, args, error));
   cli_model_print(&run->model);
   RP_TRY(read_given(run, args, error));
   repel_slate_options slate;

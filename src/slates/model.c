@@ -144,10 +144,10 @@ static rp_rows row_of(const repel_batch *batch, int64_t row) {
 /* Refuses a row in the caller's own numbering, if it is one that a constructor would. */
 static repel_status check_row(const rp_slate_model *model, const repel_batch *batch, int32_t item,
                               repel_error *error) {
-  rp_rows row = row_of(batch, model->first_row + item);
+  int64_t at = (model->first_row + item) * batch->dim;
   bool zero = batch->kernel == REPEL_KERNEL_COSINE && !batch->standardize;
-  for (int32_t c = 0; c < row.dim; c++) {
-    double value = row.floats ? row.floats[c] : row.doubles[c];
+  for (int32_t c = 0; c < batch->dim; c++) {
+    double value = batch->floats ? batch->floats[at + c] : batch->doubles[at + c];
     if (!isfinite(value))
       return RP_FAIL(error, REPEL_INVALID,
                      "item %d is not finite: it has %g in column %d (counting from 0)", item, value,

@@ -50,6 +50,8 @@ def test_picks_come_in_order():
     short = run(f"greedy {MODEL} --size 5 --out picks.npy")
     assert np.load("picks.npy").tolist() == [[0, 3, 4, 1]]
     assert "only 4 of 5 items were picked: the rank has run out" in short.stderr
+    crowded = run("greedy --points - --size 20", stdin="\n".join(map(str, range(30))))
+    assert len(crowded.stdout.split()) == 20  # at a narrower bandwidth than the median distance
     assert run("greedy --graph -", stdin="0 1 1\n1 2 5\n0 2 3\n").stdout == "1 2\n"
 
 
@@ -82,7 +84,9 @@ def test_each_model_is_as_it_would_be_alone():
     for m in range(3):
         one = f"--points rows{m}.txt --quality q{m}.txt {flags}"
         alone = sets(run(f"greedy {one}").stdout) + sets(
-            run(f"sample {one} --samples 2 --seed 4 --method down-up --first-chain {m << 32}").stdout
+            run(
+                f"sample {one} --samples 2 --seed 4 --method down-up --first-chain {m << 32}"
+            ).stdout
         )
         together = [picks[m], *slates(drawn.stdout)[2 * m : 2 * m + 2]]
         assert [items for _, items in together] == [[str(3 * i + m) for i in s] for s in alone]

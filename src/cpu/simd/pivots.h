@@ -292,7 +292,7 @@ static double try_member(pivots *self, int32_t item) {
       self->axes + (kernel->form == RP_FORM_DENSE ? 0 : (int64_t)self->rank * kernel->dim);
   self->members[self->rank] = item;
   if (kernel->form != RP_FORM_DENSE) view_copy_row(kernel, item, axis);
-  if (kernel->form == RP_FORM_LINEAR)
+  if (!self->solutions)
     return orthogonalize(self, ((const double *)kernel->diagonal)[item], axis, z);
   if (self->rank > 0) memcpy(z, self->solutions[item], (size_t)self->rank * sizeof *z);
   return self->complements[item];
