@@ -143,7 +143,8 @@ REPEL_API repel_status repel_measure_marginal_kernel(int64_t n, const double *ma
 
 /* Spanning trees (forests, if the graph is not connected), in proportion to the product of their
  * weights. Item i is the edge from ends[2 i] to ends[2 i + 1], with vertices numbered from 0.
- * Parallel edges are distinct items, and loops are never chosen. `weights` may be NULL. */
+ * Parallel edges are distinct items, and loops are never chosen. `weights` may be NULL. With no
+ * edges, the only set is the empty one. */
 REPEL_API repel_status repel_measure_graph(int64_t edges, const int32_t *ends,
                                            const double *weights, repel_measure **measure,
                                            repel_error *error);
@@ -602,6 +603,33 @@ REPEL_API repel_status repel_sweep(const repel_measure *measure, const repel_run
 REPEL_API repel_status repel_sweep_write(const char *directory, int64_t count,
                                          const char *const *models,
                                          const repel_sweep_row *const *rows, repel_error *error);
+
+/* ---- Data frames --------------------------------------------------------------------------- */
+
+typedef enum repel_frame {
+  REPEL_FRAME_ROWS,   /* one item to a row: points, features or a matroid */
+  REPEL_FRAME_MATRIX, /* a kernel matrix */
+  REPEL_FRAME_VALUES, /* one number to an item */
+  REPEL_FRAME_EDGES   /* an edge list or, if no column becomes a source, an adjacency matrix */
+} repel_frame;
+
+typedef enum repel_role {
+  REPEL_ROLE_DATA,     /* numbers to use */
+  REPEL_ROLE_DOUBTFUL, /* the same, with a warning: perhaps ids, or perhaps not the weights */
+  REPEL_ROLE_TEXT,     /* this and the next three are left out */
+  REPEL_ROLE_EMPTY,
+  REPEL_ROLE_INDEX,
+  REPEL_ROLE_OTHER, /* an edge's numbers that are not its weight, such as its time */
+  REPEL_ROLE_SOURCE,
+  REPEL_ROLE_TARGET
+} repel_role;
+
+/* For language bindings: what the command would do with each column of a table. Set each role to
+ * DATA, TEXT or EMPTY first. `values` is row-major, and is read only in the DATA columns. Its first
+ * 1,000 rows are enough, unless it may be an adjacency matrix. */
+REPEL_API repel_status repel_frame_roles(repel_frame frame, int64_t rows, int64_t columns,
+                                         const char *const *names, const double *values,
+                                         repel_role *roles, repel_error *error);
 
 /* ---- Devices ------------------------------------------------------------------------------- */
 

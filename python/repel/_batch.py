@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import on_host
 from ._entries import Entries
-from ._inputs import MAX_INT32, Items, as_items, as_rows, choice, count, positive, row_ids
+from ._frames import row_ids
+from ._inputs import MAX_INT32, Items, as_items, as_rows, choice, count, positive
 from ._native import EXCEPTIONS, IllConditionedError, ffi, lib, new_options, new_result, text
 from ._options import WORK_OPTIONS, Run, WorkOptions
 from ._results import Report, from_struct

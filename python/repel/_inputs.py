@@ -2,7 +2,6 @@
 
 import difflib
 import operator
-import warnings
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -10,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import on_host
+from ._cells import columns_of, is_frame
+from ._frames import frame_numbers, matched_rows, stack, table_of, take_column
 from ._native import enum_values, ffi
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -18,7 +19,6 @@ Offsets: TypeAlias = NDArray[np.int64]
 Ids: TypeAlias = Sequence[Hashable]
 
 MAX_INT32 = 2**31 - 1
-MAX_VERTEX = 10**9
 
 
 def doubles(array: Floats | None) -> Any:
@@ -67,41 +67,41 @@ def positive(name: str, value: float) -> float:
     return value
 
 
-def row_ids(data: object) -> Ids | None:
-    """The index of a data frame or series."""
-    index = getattr(data, "index", None)
-    return index if hasattr(index, "equals") else None
+def as_array(name: str, data: Any) -> NDArray[Any]:
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: give rows of one length") from None
 
 
-def _frame_values(name: str, frame: Any, leave_out_text: bool) -> Any:
-    if frame.ndim == 2 and leave_out_text:
-        numeric = np.array([dtype.kind in "biufc" for dtype in frame.dtypes], dtype=bool)
-        if not numeric.all():
-            left_out = ", ".join(map(repr, frame.columns[~numeric]))
-            warnings.warn(
-                f"{name}: left out columns that are not numeric: {left_out}", stacklevel=5
-            )
-            frame = frame.loc[:, numeric]
-    dtypes = list(frame.dtypes) if frame.ndim == 2 else [frame.dtype]
-    if dtypes and all(dtype == np.float32 for dtype in dtypes):
-        return frame.to_numpy()
-    if all(dtype.kind in "biuf" for dtype in dtypes):
-        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
-    return frame.to_numpy()
+def _from_objects(name: str, array: NDArray[Any]) -> Floats:
+    try:
+        return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        for at, cell in np.ndenumerate(array):
+            try:
+                float(np.nan if cell is None else cell)
+            except (TypeError, ValueError, OverflowError):
+                where = f"{name}{list(at)}" if at else "it"
+                raise TypeError(f"{name} must hold numbers, but {where} is {cell!r:.40}") from None
+        raise TypeError(f"{name} must hold numbers") from None
 
 
-def _numbers(name: str, data: Any, dimensions: Collection[int], table: bool) -> NDArray[Any]:
-    if row_ids(data) is not None:
-        data = _frame_values(name, data, table)
-    elif hasattr(data, "toarray"):  # a SciPy sparse matrix
+def _numbers(name: str, data: Any, dimensions: Collection[int], frame: str) -> NDArray[Any]:
+    data = frame_numbers(name, frame, data)
+    if hasattr(data, "toarray"):  # a SciPy sparse matrix
         data = data.toarray()
     data = on_host(data)
     if np.ma.is_masked(data):
         raise ValueError(f"{name} has masked values: fill them in or drop them")
-    array = np.asarray(data)
+    array = as_array(name, data)
+    if array.dtype.kind == "O" and array.ndim == 1 and len(array) and np.ndim(array[0]) == 1:
+        array = as_array(name, list(array))
+    if array.dtype.kind == "O":
+        array = _from_objects(name, array)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex: Repel takes real numbers only")
-    if array.dtype.kind not in "biufO":
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
     if array.ndim not in dimensions:
         wanted = " or ".join(map(str, dimensions))
@@ -109,14 +109,14 @@ def _numbers(name: str, data: Any, dimensions: Collection[int], table: bool) -> 
     return array
 
 
-def as_floats(name: str, data: Any, dimensions: Collection[int], table: bool = False) -> Floats:
-    """A C-ordered float64 array: `data` itself, if it is one. A `table` may have text columns."""
-    return _dense(_numbers(name, data, dimensions, table), np.float64)
+def as_floats(name: str, data: Any, dimensions: Collection[int], frame: str = "matrix") -> Floats:
+    """A C-ordered float64 array: `data` itself, if it is one. `frame` is a repel_frame."""
+    return _dense(_numbers(name, data, dimensions, frame), np.float64)
 
 
 def as_rows(name: str, data: Any) -> NDArray[np.float32] | Floats:
     """The same for points or features, but float32 stays so, and float16 becomes it."""
-    array = _numbers(name, data, [1, 2], table=True)
+    array = _numbers(name, data, [1, 2], "rows")
     narrow = array.dtype.kind == "f" and array.dtype.itemsize <= np.dtype(np.float32).itemsize
     return _dense(array, np.float32 if narrow else np.float64)
 
@@ -128,16 +128,26 @@ def as_square(data: Any) -> Floats:
     return matrix
 
 
-def as_column(name: str, data: Any, items: int, ids: Ids | None) -> Floats:
-    """One number for each item, by position."""
-    column, own_ids = as_floats(name, data, [1]), row_ids(data)
+def as_column(name: str, data: Any, items: int, ids: Ids | None, source: Any = None) -> Floats:
+    """One number for each item: by id if it has ids, and else by position. `source` is what the
+    items came from."""
+    if isinstance(data, str):
+        raise TypeError(f"{name} is {data!r}: only a data frame's columns have names")
+    column, rows = as_floats(name, data, [1], "values"), matched_rows(name, data, ids, source)
+    if rows is not None:
+        column = column[rows]
     if len(column) != items:
         raise ValueError(f"{name} has {len(column)} values for {items} items")
-    if own_ids is not None and ids is not None and list(own_ids) != list(ids):
-        raise ValueError(
-            f"{name} is indexed differently from the items: reindex it, or pass its .to_numpy()"
-        )
     return column
+
+
+def split_scores(what: str, frame: str, data: Any, name: str, scores: Any) -> tuple[Any, Any]:
+    """The data and their qualities or weights. Those may name a column, which is then no data."""
+    if not (isinstance(scores, str) and is_frame(data)):
+        return data, scores
+    columns = columns_of(data)
+    column = stack(name, [take_column(name, columns, scores)])[:, 0]
+    return table_of(what, frame, columns), column
 
 
 def as_items(name: str, data: Any) -> Items:
@@ -145,7 +155,7 @@ def as_items(name: str, data: Any) -> Items:
     data = on_host(data)
     if isinstance(data, Iterable) and not hasattr(data, "__array__"):
         data = list(data)
-    array = np.asarray(data)
+    array = as_array(name, data)
     if array.size and array.dtype.kind not in "iu":
         hint = ": for a mask, pass numpy.flatnonzero(mask)" if array.dtype.kind == "b" else ""
         raise TypeError(f"{name} must hold item numbers, not {array.dtype} values{hint}")
@@ -180,34 +190,3 @@ def pack_sets(sets: Any, items: int) -> tuple[Offsets, Items]:
         return offsets_of((rows != -1).sum(axis=1)), rows[rows != -1]
     each = [as_set("each of the sets", one) for one in sets]
     return offsets_of([len(one) for one in each]), np.concatenate([np.empty(0, np.int32), *each])
-
-
-def _are_vertex_numbers(ends: NDArray[Any]) -> bool:
-    return ends.dtype.kind in "iu" and bool(((ends >= 0) & (ends < MAX_VERTEX)).all())
-
-
-def as_ends(edges: Any) -> Items:
-    """Vertices keep their numbers, or else are numbered in order of appearance. The command does
-    the same, so that one seed gives the same trees."""
-    edges = on_host(edges)
-    if hasattr(edges, "__array__"):
-        array = np.asarray(edges)
-        if array.shape[1:] == (2,) and _are_vertex_numbers(array):
-            return _dense(array, np.int32)
-        edges = array.tolist()
-    numbers: dict[Hashable, int] = {}
-    pairs = []
-    for i, edge in enumerate(edges):
-        if isinstance(edge, str) or not isinstance(edge, Collection) or len(edge) != 2:
-            raise ValueError(f"edge {i} is {edge!r:.40}: give two vertices, and `weights` apart")
-        if any(vertex is None or (vertex == vertex) is not True for vertex in map(_plain, edge)):
-            raise ValueError(f"edge {i} is {edge!r:.40}: a vertex is missing")
-        pairs.append([numbers.setdefault(_plain(vertex), len(numbers)) for vertex in edge])
-    ends = np.array(pairs, np.int32).reshape(-1, 2)
-    if all(type(name) is int for name in numbers) and _are_vertex_numbers(np.array(list(numbers))):
-        return np.array(list(numbers), np.int32)[ends]
-    return ends
-
-
-def _plain(vertex: Any) -> Any:
-    return vertex.item() if isinstance(vertex, np.generic) else vertex

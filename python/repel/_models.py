@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._frames import row_ids
+from ._graphs import as_graph
 from ._inputs import (
     MAX_INT32,
     Ids,
     Items,
     as_column,
-    as_ends,
     as_floats,
     as_rows,
     as_set,
@@ -26,7 +27,7 @@ from ._inputs import (
     doubles,
     int32s,
     positive,
-    row_ids,
+    split_scores,
 )
 from ._measure import Measure, new_handle
 from ._native import c_string, call, callback, ffi, lib, new_options
@@ -50,7 +51,7 @@ class KernelOptions(Conditions, total=False):
 
 class EnsembleOptions(KernelOptions, total=False):
     mean_size: float | None
-    quality: ArrayLike | None
+    quality: ArrayLike | str | None
 
 
 class PointOptions(EnsembleOptions, total=False):
@@ -84,11 +85,11 @@ def _build(
 
 
 def _model_options(
-    options: Mapping[str, Any], known: type, items: int | None, ids: Ids | None
+    options: Mapping[str, Any], known: type, items: int | None, source: Any, quality: Any
 ) -> Any:
     """A repel_model_options that keeps its qualities alive."""
     refuse_unknown(options, frozenset(known.__annotations__))
-    struct, quality = new_options("repel_model_options"), options.get("quality")
+    struct = new_options("repel_model_options")
     for name in ("bandwidth", "mean_size", "tolerance"):
         if options.get(name) is not None:
             setattr(struct, name, positive(name, options[name]))
@@ -97,7 +98,10 @@ def _model_options(
     struct.standardize = bool(options.get("standardize"))
     struct.threads = count("threads", options.get("threads") or 0, most=MAX_INT32)
     if quality is not None:
-        quality = as_column("quality", quality, len(quality) if items is None else items, ids)
+        if items is None:
+            quality = as_floats("quality", quality, [1], "values")
+        else:
+            quality = as_column("quality", quality, items, row_ids(source), source)
         struct.quality, struct.quality_count = doubles(quality), len(quality)
     return ffi.gc(struct, lambda _: quality)
 
@@ -112,8 +116,9 @@ def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure
 
     `quality` turns L_ij into q_i L_ij q_j, and `mean_size` then rescales L to that expected size.
     """
-    values, ids = as_square(matrix), row_ids(matrix)
-    struct = _model_options(options, EnsembleOptions, len(values), ids)
+    data, quality = split_scores("matrix", "matrix", matrix, "quality", options.get("quality"))
+    values, ids = as_square(data), row_ids(matrix)
+    struct = _model_options(options, EnsembleOptions, len(values), matrix, quality)
     return _build(
         lib.repel_measure_l_ensemble, (len(values), doubles(values), struct), options, ids
     )
@@ -121,8 +126,9 @@ def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure
 
 def features(features: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure:
     """The L-ensemble of L = X X^T, for a matrix X with one item to a row."""
-    table, ids = as_rows("features", features), row_ids(features)
-    struct = _model_options(options, EnsembleOptions, len(table), ids)
+    data, quality = split_scores("features", "rows", features, "quality", options.get("quality"))
+    table, ids = as_rows("features", data), row_ids(features)
+    struct = _model_options(options, EnsembleOptions, len(table), features, quality)
     narrow = table.dtype == np.float32
     constructor = lib.repel_measure_features_float if narrow else lib.repel_measure_features
     return _build(constructor, (*_rows(table), struct), options, ids)
@@ -134,8 +140,9 @@ def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
     `kernel` is "rbf" by default, and `bandwidth` the median distance. `standardize` first gives
     each column mean 0 and deviation 1.
     """
-    table, ids = as_rows("points", points), row_ids(points)
-    struct = _model_options(options, PointOptions, len(table), ids)
+    data, quality = split_scores("points", "rows", points, "quality", options.get("quality"))
+    table, ids = as_rows("points", data), row_ids(points)
+    struct = _model_options(options, PointOptions, len(table), points, quality)
     narrow = table.dtype == np.float32
     constructor = lib.repel_measure_points_float if narrow else lib.repel_measure_points
     return _build(constructor, (*_rows(table), struct), options, ids)
@@ -143,26 +150,16 @@ def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
 
 def synthetic(spec: str, **options: Unpack[PointOptions]) -> Measure:
     """A generated L-ensemble, such as "step:n=200,k=100,high=500" or "clusters:n=5000,dim=2"."""
-    struct = _model_options(options, PointOptions, None, None)
+    struct = _model_options(options, PointOptions, None, None, options.get("quality"))
     return _build(lib.repel_measure_synthetic, (c_string(spec), struct), options)
 
 
 def marginal_kernel(matrix: ArrayLike, **options: Unpack[KernelOptions]) -> Measure:
     """P(the sample contains S) = det K_S, for a symmetric K with eigenvalues in [0, 1]."""
     values, ids = as_square(matrix), row_ids(matrix)
-    struct = _model_options(options, KernelOptions, len(values), ids)
+    struct = _model_options(options, KernelOptions, len(values), matrix, None)
     arguments = len(values), doubles(values), struct
     return _build(lib.repel_measure_marginal_kernel, arguments, options, ids)
-
-
-def _edge_attribute(network: Any, name: str | None) -> list[Any]:
-    values = [value for *_, value in network.edges(data=name or "weight")]
-    if name is None and all(value is None for value in values):
-        return [1] * len(values)
-    for edge, value in zip(network.edges, values, strict=True):
-        if value is None:
-            raise ValueError(f"edge {edge!r} has no attribute {name or 'weight'!r}")
-    return values
 
 
 def graph(
@@ -170,37 +167,25 @@ def graph(
 ) -> Measure:
     """Spanning trees, in proportion to the product of their edges' weights. Item i is edge i.
 
-    `edges` is a networkx graph, or pairs of vertices with any names: a list, an array or a data
-    frame. `weights` has a number for each edge, or names an edge attribute or a column. By default
-    it is the one called "weight", if there is one.
+    `edges` is a networkx graph, a symmetric adjacency matrix, or pairs of vertices with any names:
+    a list, an array or a data frame. `weights` has a number for each edge, or names an edge
+    attribute or a column. By default it is the one called "weight", if there is one.
     """
     refuse_unknown(conditions, CONDITIONS)
-    ids = row_ids(edges)
-    if hasattr(edges, "is_directed"):
-        if edges.is_directed():
-            raise ValueError("the graph is directed: pass its .to_undirected()")
-        if weights is None or isinstance(weights, str):
-            weights = _edge_attribute(edges, weights)
-        ids, edges = list(edges.edges), list(edges.edges())
-    elif hasattr(edges, "columns"):
-        if weights is None and "weight" in edges.columns:
-            weights = "weight"
-        if isinstance(weights, str):
-            edges, weights = edges.drop(columns=weights), edges[weights]
-    ends = as_ends(edges)
-    column = None if weights is None else as_column("weights", weights, len(ends), ids)
+    ends, column, ids = as_graph(edges, weights)
     arguments = len(ends), int32s(ends), doubles(column)
     return _build(lib.repel_measure_graph, arguments, conditions, ids)
 
 
 def matroid(
-    matrix: ArrayLike, weights: ArrayLike | None = None, **conditions: Unpack[Conditions]
+    matrix: ArrayLike, weights: ArrayLike | str | None = None, **conditions: Unpack[Conditions]
 ) -> Measure:
     """Bases B of the rows of A, in proportion to det(A_B A_B^T) times the product of their weights:
     uniform if A is totally unimodular and there are no weights."""
     refuse_unknown(conditions, CONDITIONS)
-    table, ids = as_floats("matrix", matrix, [2], table=True), row_ids(matrix)
-    column = None if weights is None else as_column("weights", weights, len(table), ids)
+    data, scores = split_scores("matrix", "rows", matrix, "weights", weights)
+    table, ids = as_floats("matrix", data, [2], "rows"), row_ids(matrix)
+    column = None if scores is None else as_column("weights", scores, len(table), ids, matrix)
     return _build(lib.repel_measure_matroid, (*_rows(table), doubles(column)), conditions, ids)
 
 
@@ -208,7 +193,7 @@ def bernoulli(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Mea
     """Independent items with these probabilities. Given a `size`, they are no longer the
     inclusion probabilities: for that, see inclusion()."""
     refuse_unknown(conditions, CONDITIONS)
-    values = as_floats("probabilities", probabilities, [1])
+    values = as_floats("probabilities", probabilities, [1], "values")
     arguments = len(values), doubles(values)
     return _build(lib.repel_measure_bernoulli, arguments, conditions, row_ids(probabilities))
 
@@ -217,7 +202,7 @@ def inclusion(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Mea
     """The fixed-size Bernoulli (conditional Poisson) design with these inclusion probabilities,
     whose sum is its size."""
     refuse_unknown(conditions, CONDITIONS)
-    values = as_floats("probabilities", probabilities, [1])
+    values = as_floats("probabilities", probabilities, [1], "values")
     arguments = len(values), doubles(values)
     return _build(lib.repel_measure_inclusion, arguments, conditions, row_ids(probabilities))
 

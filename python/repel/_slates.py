@@ -11,30 +11,25 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ._arrays import on_host
-from ._inputs import MAX_INT32, Ids, Items, Offsets, count, int32s, row_ids
+from ._cells import is_missing
+from ._frames import matched_rows
+from ._inputs import MAX_INT32, Ids, Items, Offsets, as_array, count, int32s
 from ._native import ffi, lib, new_options, new_result, text
 from ._results import Report
 from ._samples import Samples
 
 
-def _is_missing(label: Any) -> bool:
-    same = label == label
-    return label is None or not isinstance(same, bool | np.bool_) or not same
-
-
 def as_groups(data: Any, shapes: Collection[tuple[int, ...]], ids: Ids | None = None) -> Items:
     """Labels of any kind as numbers. A missing label, or a negative integer, is no group."""
-    own_ids, labels = row_ids(data), np.asarray(on_host(data))
+    rows, labels = matched_rows("groups", data, ids), as_array("groups", on_host(data))
+    if rows is not None:
+        labels = labels[rows]
     if isinstance(data, list | tuple) and labels.dtype.kind == "U":
         labels = np.array(data, object)  # or a NaN would be the word "nan"
     if labels.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
         raise ValueError(
             f"groups has shape {labels.shape}: give a label for each item, as {wanted}"
-        )
-    if own_ids is not None and ids is not None and list(own_ids) != list(ids):
-        raise ValueError(
-            "groups is indexed differently from the items: reindex it, or pass its .to_numpy()"
         )
     if labels.dtype == np.int32:
         return np.ascontiguousarray(labels)
@@ -43,7 +38,7 @@ def as_groups(data: Any, shapes: Collection[tuple[int, ...]], ids: Ids | None = 
     numbers: dict[Hashable, int] = {}
     codes = [
         -1
-        if _is_missing(label) or (type(label) is int and label < 0)
+        if is_missing(label) or (type(label) is int and label < 0)
         else numbers.setdefault(label, len(numbers))
         for label in labels.ravel().tolist()
     ]

@@ -48,7 +48,8 @@ def test_layouts_and_constants_agree_with_the_compiler():
 
 
 def test_every_function_of_the_library_is_offered():
-    source = "".join(path.read_text() for path in Path(repel.__file__).parent.glob("_[a-eg-z]*.py"))
+    files = Path(repel.__file__).parent.glob("_*.py")
+    source = "".join(path.read_text() for path in files if path.name != "_ffi.py")
     missing = {name for name in dir(lib) if name.startswith("repel_")}
     missing -= set(re.findall(r"lib\.(repel_\w+)", source))
     missing -= {"repel_measure_condition"}  # the package calls its form with options

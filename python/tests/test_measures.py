@@ -88,8 +88,11 @@ def test_data_frames(data):
     assert repel.points(frame, quality=quality).marginals() == pytest.approx(
         repel.points(data, quality=abs(data[:, 0])).marginals()
     )
+    assert repel.points(frame, quality=quality.sort_values()).marginals() == pytest.approx(
+        repel.points(frame, quality=quality).marginals()
+    )
     with pytest.raises(ValueError, match="indexed differently"):
-        repel.points(frame, quality=quality.sort_values())
+        repel.points(frame, quality=quality.reset_index(drop=True))
     with pytest.raises(ValueError, match=r"finite|nan|NaN"):
         repel.points(pd.DataFrame({"x": [1, None, 3]}, dtype="Int64"))
 
@@ -106,7 +109,8 @@ def test_networkx_graphs():
     assert repel.graph(parallel).marginals() == pytest.approx([0.5, 0.5])
     assert repel.graph(parallel).ids == [("a", "b", 0), ("a", "b", 1)]
     table = nx.to_pandas_edgelist(parallel)
-    assert repel.graph(table, "w").marginals() == pytest.approx([0.25, 0.75])
+    with pytest.warns(UserWarning, match="parallel"):
+        assert repel.graph(table, "w").marginals() == pytest.approx([0.25, 0.75])
 
     with pytest.raises(ValueError, match="no attribute 'length'"):
         repel.graph(karate, "length")

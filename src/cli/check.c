@@ -16,10 +16,12 @@ typedef struct account {
   repel_check_result result;
 } account;
 
-static repel_status read_samples(const char *path, const cli_model *model, rp_set_list *sets,
+static repel_status read_samples(const cli_args *args, const cli_model *model, rp_set_list *sets,
                                  repel_error *error) {
   rp_notes notes = {""};
-  RP_TRY(rp_read_sets(path, model->info.items, model->ids, sets, &notes, error));
+  const char *path = args->text[FLAG_FROM], *included = args->text[FLAG_INCLUDE];
+  bool may_be_empty = model->info.size <= 0 && !(included && *included);
+  RP_TRY(rp_read_sets(path, model->info.items, model->ids, may_be_empty, sets, &notes, error));
   cli_say("read     %" PRId64 " sample%s from %s", sets->count, cli_plural(sets->count),
           strcmp(path, "-") ? path : "standard input");
   cli_print_notes(notes.text);
@@ -101,7 +103,7 @@ static repel_status run_check(const cli_args *args, repel_verdict *verdict, repe
 
   const char *from = args->text[FLAG_FROM];
   RP_AUTO_SETS rp_set_list given = {0};
-  if (from) RP_TRY(read_samples(from, &model, &given, error));
+  if (from) RP_TRY(read_samples(args, &model, &given, error));
   repel_sets sets = rp_set_list_view(&given);
   repel_report report = {.struct_size = sizeof report};
   account all = {&model, from ? NULL : &report, {.struct_size = sizeof all.result}};

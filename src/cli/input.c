@@ -1,5 +1,8 @@
 #include "cli/input.h"
 
+#include <string.h>
+#include <sys/stat.h>
+
 #include "base/memory.h"
 #include "cli/flags.h"
 #include "cli/report.h"
@@ -12,20 +15,46 @@ static rp_shape shape_of(cli_flag flag) {
   return RP_SHAPE_VECTOR;
 }
 
+bool cli_names_column(const cli_args *args, cli_flag flag) {
+  const char *name = args->text[flag];
+  struct stat file;
+  return name && args->source.flag != FLAG_SYNTHETIC && strcmp(name, "-") != 0 &&
+         (lstat(name, &file) != 0 || S_ISDIR(file.st_mode));
+}
+
+rp_keys cli_input_keys(const cli_input *input) {
+  if (!input) return (rp_keys){0};
+  return rp_has_names(&input->edges.ids)
+             ? rp_keys_of(&input->edges.ids, NULL, &input->table.key_column)
+             : rp_table_keys(&input->table);
+}
+
+static rp_read_options options_of_source(const cli_args *args, cli_flag flag) {
+  rp_read_options options = args->read;
+  /* A plot is drawn from repel_measure_info's points, which only doubles give. */
+  options.keep_floats =
+      (flag == FLAG_POINTS || flag == FLAG_FEATURES) && !cli_given(args, FLAG_PLOT);
+  cli_flag scores = cli_score_flag(args);
+  options.weights = scores == FLAG_WEIGHTS;
+  if (cli_names_column(args, scores)) options.scores = args->text[scores];
+  if (cli_names_column(args, FLAG_GROUPS)) options.groups = args->text[FLAG_GROUPS];
+  options.keep_keys = (cli_given(args, scores) && !options.scores) ||
+                      (cli_given(args, FLAG_GROUPS) && !options.groups);
+  return options;
+}
+
 repel_status cli_input_read(const cli_args *args, cli_flag flag, const char *path,
-                            cli_input **input, repel_error *error) {
+                            const cli_input *source, cli_input **input, repel_error *error) {
   for (*input = kept_inputs; *input; *input = (*input)->next_kept)
     if ((*input)->kept_as == path) return REPEL_OK;
   cli_input *fresh = *input = RP_NEW(cli_input, 1);
   if (!fresh) return RP_OUT_OF_MEMORY(error, "an input file");
-  rp_read_options of_source = args->read;
-  /* A plot is drawn from repel_measure_info's points, which only doubles give. */
-  of_source.keep_floats =
-      (flag == FLAG_POINTS || flag == FLAG_FEATURES) && !cli_given(args, FLAG_PLOT);
-  const rp_read_options *options = cli_is_source(flag) ? &of_source : NULL;
+  rp_keys keys = cli_input_keys(source);
+  rp_read_options options =
+      cli_is_source(flag) ? options_of_source(args, flag) : (rp_read_options){.match = &keys};
   RP_TRY(flag == FLAG_GRAPH
-             ? rp_read_edges(path, options, &fresh->edges, &fresh->notes, error)
-             : rp_read_table(path, shape_of(flag), options, &fresh->table, &fresh->notes, error));
+             ? rp_read_edges(path, &options, &fresh->edges, &fresh->notes, error)
+             : rp_read_table(path, shape_of(flag), &options, &fresh->table, &fresh->notes, error));
   if ((args->command == CLI_SWEEP || args->command == CLI_BENCH) && cli_is_stream(path)) {
     fresh->kept_as = path;
     fresh->next_kept = kept_inputs;

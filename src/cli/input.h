@@ -12,10 +12,22 @@ typedef struct cli_input {
   struct cli_input *next_kept;
 } cli_input;
 
-/* Reads the file that a flag names. A pipe can be read only once, so for the commands that build a
- * model again and again it is kept. Release `*input` even if this fails. */
+/* Whether a flag such as --quality names a column of the model's file, there being no such file. */
+bool cli_names_column(const cli_args *args, cli_flag flag);
+
+/* --weights if that is given, and else --quality. */
+static inline cli_flag cli_score_flag(const cli_args *args) {
+  return cli_given(args, FLAG_WEIGHTS) ? FLAG_WEIGHTS : FLAG_QUALITY;
+}
+
+/* What names the items of a model's file, which may be NULL. */
+rp_keys cli_input_keys(const cli_input *input);
+
+/* Reads the file that a flag names. A side file's rows are matched with the items of `source`. A
+ * pipe can be read only once, so for the commands that build a model again and again it is kept.
+ * Release `*input` even if this fails. */
 repel_status cli_input_read(const cli_args *args, cli_flag flag, const char *path,
-                            cli_input **input, repel_error *error);
+                            const cli_input *source, cli_input **input, repel_error *error);
 
 /* Frees the numbers, which a measure has copied, and keeps the ids. */
 void cli_input_shed(cli_input *input);

@@ -28,10 +28,12 @@ static repel_status find_id(const cli_args *args, cli_flag flag, const rp_names 
                             const char *entry, int32_t *item, repel_error *error) {
   *item = rp_names_find(ids, entry, strlen(entry));
   if (*item >= 0) return REPEL_OK;
+  const char *column = args->read.id_column;
   return RP_FAIL(error, REPEL_INVALID,
-                 "--%s: column %s has no id '%.80s'. With --id-column, items are named by their "
+                 "--%s: column %s has no id '%.80s'. With %s, items are named by their "
                  "ids, such as '%.80s'",
-                 cli_flag_name(flag), args->read.id_column, entry, rp_name(ids, 0));
+                 cli_flag_name(flag), column ? column : "1", entry,
+                 column ? "--id-column" : "word vectors", rp_name(ids, 0));
 }
 
 static repel_status find_number(cli_flag flag, int64_t total, const char *entry, int32_t *item,

@@ -17,7 +17,7 @@ static const char *file_label(const char *path) {
 static repel_status read_file(cli_model *model, const cli_args *args, cli_flag flag,
                               const char *path, cli_input **input, repel_error *error) {
   cli_progress(NULL, "reading", 0);
-  RP_TRY(cli_input_read(args, flag, path, input, error));
+  RP_TRY(cli_input_read(args, flag, path, model->input, input, error));
   cli_append(model->notes.text, sizeof model->notes.text, "%s", (*input)->notes.text);
   return REPEL_OK;
 }
@@ -31,6 +31,7 @@ static repel_status read_source(cli_model *model, const cli_args *args, repel_er
   int64_t columns = graph ? 2 + (edges->weights != NULL) : table->columns;
   cli_append(model->read, sizeof model->read, "%" PRId64 " item%s and %" PRId64 " column%s from %s",
              items, cli_plural(items), columns, cli_plural(columns), file_label(args->source.text));
+  model->columns = graph ? edges->used.text : table->used.text;
   const rp_names *ids = graph ? &edges->ids : &table->ids;
   model->ids = rp_has_names(ids) ? ids : NULL;
   return REPEL_OK;
@@ -69,9 +70,17 @@ static repel_status build_from_file(const cli_args *args, const cli_input *input
 /* Reads the qualities or the weights, if there are any. */
 static repel_status read_scores(cli_model *model, const cli_args *args, cli_input **scores,
                                 repel_error *error) {
-  cli_flag flag = cli_given(args, FLAG_WEIGHTS) ? FLAG_WEIGHTS : FLAG_QUALITY;
+  cli_flag flag = cli_score_flag(args);
   const char *path = args->text[flag];
   if (!path) return REPEL_OK;
+  const rp_table *source = model->input ? &model->input->table : NULL;
+  if (source && source->scores) {
+    double *values = rp_copy(source->scores, source->rows, sizeof *values);
+    *scores = values ? RP_NEW(cli_input, 1) : NULL;
+    if (!*scores) return free(values), RP_OUT_OF_MEMORY(error, "a column");
+    (*scores)->table = (rp_table){.rows = source->rows, .columns = 1, .values = values};
+    return REPEL_OK;
+  }
   RP_TRY(read_file(model, args, flag, path, scores, error));
   if (!model->input || (*scores)->table.rows == model->input->table.rows) return REPEL_OK;
   return RP_FAIL(error, REPEL_INVALID,
@@ -158,6 +167,7 @@ void cli_print_notes(const char *lines) {
 
 void cli_model_print(const cli_model *model) {
   if (*model->read) cli_say("read     %s", model->read);
+  if (model->columns && *model->columns) cli_say("columns  %s", model->columns);
   cli_print_notes(model->notes.text);
   cli_say("model    %s", model->info.description);
   cli_print_notes(model->info.note);

@@ -13,9 +13,10 @@ typedef struct cli_model {
   const rp_names *ids; /* one per item under --id-column, else NULL */
   int32_t *start;      /* --start as item numbers, or NULL */
   int64_t start_size;
-  char read[512]; /* "200 items and 40 columns from FILE"; "" for a synthetic model */
-  rp_notes notes; /* what the readers left out or assumed */
-  double seconds; /* spent reading and building */
+  char read[512];      /* "200 items and 40 columns from FILE"; "" for a synthetic model */
+  const char *columns; /* those that were used; "" or NULL if there is nothing to say */
+  rp_notes notes;      /* what the readers left out or assumed */
+  double seconds;      /* spent reading and building */
   struct cli_input *input;
 } cli_model;
 

@@ -9,6 +9,7 @@
 #include "cli/report.h"
 #include "cli/signals.h"
 #include "io/output_file.h"
+#include "io/write.h"
 
 static bool is_dash(const char *path) {
   return strcmp(path, "-") == 0;
@@ -64,6 +65,7 @@ repel_status cli_check_output(const cli_args *args, cli_flag flag, const char *p
   /* Opening a named pipe just to try it would end its reader's input. */
   if (cli_is_stream(path))
     return access(path, W_OK) == 0 ? REPEL_OK : rp_output_failed(path, errno, error);
+  if (flag == FLAG_OUT && args->command != CLI_SWEEP) RP_TRY(rp_check_output_name(path, error));
   cli_flag other = find_clash(args, flag, path);
   if (other != CLI_FLAGS)
     return RP_FAIL(error, REPEL_INVALID, "--%s %s would overwrite the file of --%s: name another",

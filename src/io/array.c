@@ -58,28 +58,63 @@ static repel_status check_finite(const rp_input *input, const rp_table *table,
 }
 
 repel_status rp_table_labels(const rp_input *input, const rp_table *table, int64_t column,
-                             rp_labels *labels) {
+                             bool groups, rp_labels *labels) {
   for (int64_t i = 0; i < table->rows; i++) {
     double label = value_at(table, i * table->columns + column);
     rp_digits digits;
     if (!rp_is_whole(label))
       return RP_BAD_CELL(input, 0, column + 1,
                          "the label of item %" PRId64 " is not an integer below 2^53", i);
-    RP_TRY(
-        rp_add_label(input, labels, rp_span_of_integer((int64_t)label, &digits), false, 0, column));
+    rp_cell cell = rp_cell_of(rp_span_of_integer((int64_t)label, &digits));
+    RP_TRY(groups ? rp_add_group(input, labels, &cell)
+                  : rp_add_label(input, labels, cell.span, false, 0, column));
   }
+  return REPEL_OK;
+}
+
+repel_status rp_table_take_scores(const rp_input *input, rp_table *table) {
+  int64_t width = table->columns - 1;
+  RP_AUTO int32_t *rest = RP_NEW(int32_t, width);
+  table->scores = RP_NEW(double, table->rows);
+  if (!rest || !table->scores) return RP_INPUT_NO_MEMORY(input);
+  for (int64_t i = 0; i < table->rows; i++)
+    table->scores[i] = value_at(table, i * table->columns + width);
+  for (int32_t k = 0; k < width; k++) rest[k] = k;
+  return rp_table_keep(input, table, rest, width);
+}
+
+/* The first column of word vectors holds no numbers. Its words are the ids unless it is left out.
+ */
+static repel_status set_words_aside(const rp_input *input, const rp_read_options *options,
+                                    rp_columns *columns, rp_table *table) {
+  int64_t count = 0;
+  for (int64_t k = 0; k < columns->count; k++)
+    if (columns->chosen[k] != 0) columns->chosen[count++] = columns->chosen[k];
+  bool kept = count < columns->count;
+  if (columns->by >= 0 || columns->groups == 0 || columns->scores == 0 ||
+      count == (columns->scores > 0) || (kept && options->columns))
+    return RP_BAD_FILE(
+        input, "column 1 of word vectors holds their ids, and the rest are one model's numbers");
+  if (columns->id > 0 || (columns->id < 0 && !kept)) rp_names_free(&table->ids);
+  if (columns->id == 0) columns->id = -1;
+  columns->count = count;
   return REPEL_OK;
 }
 
 repel_status rp_table_choose(const rp_input *input, const rp_read_options *options,
                              rp_table *table) {
-  if (!options->columns && !options->drop && !options->id_column && !options->by)
-    return check_finite(input, table, NULL);
+  bool words = rp_has_names(&table->ids);
+  if (!words && !rp_picks_columns(options)) return check_finite(input, table, NULL);
   RP_AUTO_COLUMNS rp_columns columns = {0};
   RP_TRY(rp_columns_choose(input, options, table->columns, NULL, &columns));
-  if (columns.by >= 0) RP_TRY(rp_table_labels(input, table, columns.by, &table->models));
+  if (words) RP_TRY(set_words_aside(input, options, &columns, table));
+  if (columns.groups >= 0)
+    RP_TRY(rp_table_labels(input, table, columns.groups, true, &table->groups));
+  for (int64_t k = 0; rp_picks_columns(options) && k < columns.count - (columns.scores >= 0); k++)
+    rp_label_list_add(&table->used, &columns, columns.chosen[k]);
+  if (columns.by >= 0) RP_TRY(rp_table_labels(input, table, columns.by, false, &table->models));
   if (columns.by >= 0 && columns.id >= 0)
-    RP_TRY(rp_table_labels(input, table, columns.id, &table->row_ids));
+    RP_TRY(rp_table_labels(input, table, columns.id, false, &table->row_ids));
   for (int64_t i = 0; columns.id >= 0 && columns.by < 0 && i < table->rows; i++) {
     double id = value_at(table, i * table->columns + columns.id);
     if (!rp_is_whole(id))

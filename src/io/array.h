@@ -24,9 +24,12 @@ repel_status rp_table_choose(const rp_input *input, const rp_read_options *optio
 /* Whether the largest square that ends at the last entry is symmetric, to about four digits. */
 bool rp_table_ends_symmetric(const rp_table *table);
 
-/* Adds a column of integers to the labels. */
+/* Adds a column of integers to the labels, which may be `groups`. */
 repel_status rp_table_labels(const rp_input *input, const rp_table *table, int64_t column,
-                             rp_labels *labels);
+                             bool groups, rp_labels *labels);
+
+/* Moves the last column to `scores`. */
+repel_status rp_table_take_scores(const rp_input *input, rp_table *table);
 
 RP_END_C
 #endif

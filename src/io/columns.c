@@ -34,10 +34,6 @@ void rp_label_list_note(const rp_input *input, const rp_label_list *list, const 
     RP_NOTE(input, "%s %" PRId64 " columns, %s%s", action, list->count, list->text, reason);
 }
 
-bool rp_names_an_index(rp_span name) {
-  return name.text && rp_span_among(name, "|unnamed: 0|unnamed: 0.1|...1|__index_level_0__");
-}
-
 typedef struct range {
   int64_t first, last;
 } range;
@@ -73,8 +69,9 @@ static repel_status no_such_column(const rp_input *input, const rp_columns *colu
   rp_label_list all = {0};
   for (int64_t j = 0; j < columns->width; j++) rp_label_list_add(&all, columns, j);
   bool unnamed = !columns->names[0].text && input->format == RP_FORMAT_TEXT;
-  return RP_BAD_FILE(input, "%s: there is no column '%s'. The %" PRId64 " columns are %s%s", flag,
-                     rp_excerpt_of(text).text, columns->width, all.text,
+  bool file = rp_span_among(rp_span_of(flag), "--quality|--weights|--groups");
+  return RP_BAD_FILE(input, "%s: there is no %scolumn '%s'. The %" PRId64 " columns are %s%s", flag,
+                     file ? "file or " : "", rp_excerpt_of(text).text, columns->width, all.text,
                      unnamed ? ". If the first row names them, pass --header yes" : "");
 }
 
@@ -127,7 +124,7 @@ static repel_status choose_one(const rp_input *input, const rp_columns *columns,
 
 repel_status rp_columns_choose(const rp_input *input, const rp_read_options *options, int64_t width,
                                const rp_record *header, rp_columns *columns) {
-  *columns = (rp_columns){.width = width, .id = -1, .by = -1};
+  *columns = (rp_columns){.width = width, .id = -1, .by = -1, .groups = -1, .scores = -1};
   columns->names = RP_NEW(rp_span, width);
   columns->chosen = RP_NEW(int32_t, width);
   RP_AUTO bool *dropped = RP_NEW(bool, 2 * width);
@@ -138,6 +135,11 @@ repel_status rp_columns_choose(const rp_input *input, const rp_read_options *opt
   if (options->id_column)
     RP_TRY(choose_one(input, columns, "--id-column", options->id_column, &columns->id));
   if (options->by) RP_TRY(choose_one(input, columns, "--by", options->by, &columns->by));
+  if (options->groups)
+    RP_TRY(choose_one(input, columns, "--groups", options->groups, &columns->groups));
+  if (options->scores)
+    RP_TRY(choose_one(input, columns, options->weights ? "--weights" : "--quality", options->scores,
+                      &columns->scores));
   int64_t count = 0;
   if (options->drop)
     RP_TRY(resolve_list(input, columns, "--drop", options->drop, dropped, columns->chosen, &count));
@@ -147,9 +149,13 @@ repel_status rp_columns_choose(const rp_input *input, const rp_read_options *opt
                         columns->chosen, &count));
   for (int64_t k = 0; k < (options->columns ? count : width); k++) {
     int32_t j = options->columns ? columns->chosen[k] : (int32_t)k;
-    if (!dropped[j] && j != columns->id && j != columns->by) columns->chosen[columns->count++] = j;
+    if (!dropped[j] && j != columns->id && j != columns->by && j != columns->groups &&
+        j != columns->scores)
+      columns->chosen[columns->count++] = j;
   }
-  return columns->count > 0 ? REPEL_OK : RP_BAD_FILE(input, "no column is left to read");
+  if (columns->count == 0) return RP_BAD_FILE(input, "no column is left to read");
+  if (columns->scores >= 0) columns->chosen[columns->count++] = (int32_t)columns->scores;
+  return REPEL_OK;
 }
 
 void rp_columns_free(rp_columns *columns) {
@@ -186,7 +192,7 @@ repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span labe
                           int64_t line, int64_t column) {
   if (label.length == 0 && !optional)
     return RP_BAD_CELL(input, line, column + 1, "the label is missing");
-  if (!is_utf8(label))
+  if (!optional && !is_utf8(label))
     return RP_BAD_CELL(input, line, column + 1,
                        "the label '%s' is not UTF-8. Save the file as UTF-8",
                        rp_excerpt_of(label).text);
@@ -196,6 +202,19 @@ repel_status rp_add_label(const rp_input *input, rp_labels *labels, rp_span labe
   int32_t number = label.length > 0 ? rp_names_add(&labels->names, label.text, label.length) : -1;
   labels->numbers[labels->count++] = number;
   return number >= 0 || label.length == 0 ? REPEL_OK : RP_INPUT_NO_MEMORY(input);
+}
+
+repel_status rp_add_group(const rp_input *input, rp_labels *groups, const rp_cell *cell) {
+  bool none = cell->kind == RP_CELL_MISSING || (cell->kind == RP_CELL_NUMBER && cell->value == -1);
+  rp_digits digits;
+  return rp_add_label(input, groups, none ? rp_span_of("") : rp_cell_name(cell, &digits), true, 0,
+                      0);
+}
+
+bool rp_record_names_a_column(const rp_record *record, const rp_read_options *options) {
+  return rp_record_has_word(record, options->id_column) ||
+         rp_record_has_word(record, options->by) || rp_record_has_word(record, options->groups) ||
+         rp_record_has_word(record, options->scores);
 }
 
 void rp_labels_free(rp_labels *labels) {

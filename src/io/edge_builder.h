@@ -12,6 +12,7 @@ typedef struct rp_edge_builder {
   rp_input *input;
   rp_edge_list *edges;
   rp_names vertices;
+  int64_t order; /* of an adjacency matrix, which has lone vertices too; else 0 */
   int64_t end_capacity, weight_capacity;
 } rp_edge_builder;
 

@@ -4,11 +4,9 @@
 
 #include <string.h>
 
-static const char FROM_NAMES[] = "source|src|from|origin|start|tail|u|i|v1|id1|id_1|vertex1|node1|"
-                                 "node_1|node 1|node_a|fromnodeid|source_id|from_id";
-static const char TO_NAMES[] = "target|dst|to|dest|destination|end|head|v|j|v2|id2|id_2|vertex2|"
-                               "node2|node_2|node 2|node_b|tonodeid|target_id|to_id";
-static const char WEIGHT_NAMES[] = "weight|weights|w|wt|conductance";
+#include "base/memory.h"
+#include "io/graph_forms.h"
+#include "io/roles.h"
 
 /* ---- The header ---- */
 
@@ -28,9 +26,9 @@ static repel_status read_konect_banner(rp_edge_layout *layout) {
   return REPEL_OK;
 }
 
-static bool has_name(const rp_record *record, const char *names) {
+static bool has_name(const rp_record *record, bool (*is_named)(rp_span)) {
   for (int64_t j = 0; j < record->count; j++)
-    if (rp_span_among(record->cells[j].span, names)) return true;
+    if (is_named(record->cells[j].span)) return true;
   return false;
 }
 
@@ -50,10 +48,10 @@ static bool has_usual_names(const rp_edge_layout *layout, int at) {
   const rp_record *record = &layout->preview.records[at];
 
   if (rp_record_tally(record, RP_CELL_NUMBER) || record->count < 2) return false;
-  if (rp_record_has_word(record, layout->options->id_column)) return true;
+  if (rp_record_names_a_column(record, layout->options)) return true;
   for (int64_t j = 2; j < record->count; j++)
-    if (rp_span_among(record->cells[j].span, WEIGHT_NAMES)) return true;
-  return has_name(record, FROM_NAMES) && has_name(record, TO_NAMES) &&
+    if (rp_names_a_weight(record->cells[j].span)) return true;
+  return has_name(record, rp_names_a_source) && has_name(record, rp_names_a_target) &&
          !shares_a_vertex(&layout->preview, at);
 }
 
@@ -65,7 +63,7 @@ static bool stands_over_numbers(const rp_preview *preview, int at) {
   bool numbered =
       rp_preview_is_numeric(preview, at + 1, 0) && rp_preview_is_numeric(preview, at + 1, 1);
   if (shares_a_vertex(preview, at) &&
-      !(numbered && has_name(record, FROM_NAMES) && has_name(record, TO_NAMES)))
+      !(numbered && has_name(record, rp_names_a_source) && has_name(record, rp_names_a_target)))
     return false;
   for (int64_t j = 0; j < record->count; j++)
     if (record->cells[j].kind == RP_CELL_WORD && rp_preview_is_numeric(preview, at + 1, j))
@@ -111,57 +109,53 @@ static void find_first_edge(rp_edge_layout *layout) {
 
 /* ---- The columns ---- */
 
-/* Takes a column out of the chosen ones: the first with one of these names or, with none, any. */
-static int64_t take_column(rp_columns *columns, const char *names) {
-  for (int64_t k = 0; k < columns->count; k++) {
-    int32_t j = columns->chosen[k];
-    if (names && !rp_span_among(columns->names[j], names)) continue;
-    memmove(columns->chosen + k, columns->chosen + k + 1,
-            (size_t)(--columns->count - k) * sizeof j);
-    return j;
-  }
-  return -1;
-}
-
-/* Under a header with no usual name for it, the weight is the only other column of numbers. */
-static repel_status guess_weight(rp_edge_layout *layout) {
-  rp_columns *columns = &layout->columns;
-  const rp_preview *preview = &layout->preview;
-  const rp_record *last = &preview->records[preview->count - 1];
-  rp_label_list candidates = {0};
-  for (int64_t k = 0; k < columns->count; k++) {
-    int32_t j = columns->chosen[k];
-    if (rp_span_among(columns->names[j], "id|key|index|edge|edge_id")) continue;
-    if (!rp_preview_is_numeric(preview, layout->first, j) &&
-        !(j < last->count && rp_is_dictionary(&last->cells[j])))
-      continue;
-    rp_label_list_add(&candidates, columns, j);
-    layout->weight = j;
-  }
-  if (candidates.count > 1)
-    return RP_BAD_LINE(layout->input, layout->header->line,
-                       "the weight may be any of the columns %s. "
-                       "Choose with --columns U,V or --columns U,V,WEIGHT",
-                       candidates.text);
-  rp_label_list_note(layout->input, &candidates, "took", " as the weights (--drop leaves it out)");
-  return REPEL_OK;
+/* Takes the first column out of the chosen ones. */
+static int64_t take_column(rp_columns *columns) {
+  if (columns->count == 0) return -1;
+  int32_t j = columns->chosen[0];
+  memmove(columns->chosen, columns->chosen + 1, (size_t)--columns->count * sizeof j);
+  return j;
 }
 
 static repel_status assign_by_name(rp_edge_layout *layout) {
-  rp_columns *columns = &layout->columns;
-  if (columns->chosen[0] == 0 && rp_names_an_index(columns->names[0])) take_column(columns, NULL);
-  bool usual = has_name(layout->header, FROM_NAMES) && has_name(layout->header, TO_NAMES);
-  layout->weight = columns->count > 2 ? take_column(columns, WEIGHT_NAMES) : -1;
-  if (!usual && columns->count > 2 &&
-      rp_span_among(columns->names[columns->chosen[0]], "id|index|edge|edge_id"))
-    take_column(columns, NULL);
-  layout->ends[0] = take_column(columns, usual ? FROM_NAMES : NULL);
-  layout->ends[1] = take_column(columns, usual ? TO_NAMES : NULL);
-  if (layout->weight < 0) RP_TRY(guess_weight(layout));
-  rp_label_list rest = {0};
-  for (int64_t k = 0; k < columns->count; k++)
-    if (columns->chosen[k] != layout->weight) rp_label_list_add(&rest, columns, columns->chosen[k]);
-  rp_label_list_note(layout->input, &rest, "left out", "");
+  const rp_columns *columns = &layout->columns;
+  const rp_preview *preview = &layout->preview;
+  const rp_record *last = &preview->records[preview->count - 1];
+  RP_AUTO rp_span *names = RP_NEW(rp_span, columns->count);
+  RP_AUTO repel_role *roles = RP_NEW(repel_role, columns->count);
+  if (!names || !roles) return RP_INPUT_NO_MEMORY(layout->input);
+  for (int64_t k = 0; k < columns->count; k++) {
+    int32_t j = columns->chosen[k];
+    bool numbers = rp_preview_is_numeric(preview, layout->first, j) ||
+                   (j < last->count && rp_is_dictionary(&last->cells[j]));
+    names[k] = columns->names[j];
+    roles[k] = numbers ? REPEL_ROLE_DATA : REPEL_ROLE_TEXT;
+  }
+  layout->ends[0] = layout->ends[1] = layout->weight = -1;
+  if (!rp_edge_roles(columns->count, names, roles)) return REPEL_OK;
+  rp_label_list guessed = {0}, rest = {0};
+  bool numbers_left = false;
+  for (int64_t k = 0; k < columns->count; k++) {
+    int32_t j = columns->chosen[k];
+    if (roles[k] == REPEL_ROLE_SOURCE || roles[k] == REPEL_ROLE_TARGET)
+      layout->ends[roles[k] == REPEL_ROLE_TARGET] = j;
+    else if (roles[k] == REPEL_ROLE_DATA || roles[k] == REPEL_ROLE_DOUBTFUL)
+      layout->weight = j;
+    else
+      rp_label_list_add(&rest, columns, j);
+    if (roles[k] == REPEL_ROLE_DOUBTFUL) rp_label_list_add(&guessed, columns, j);
+    numbers_left |= roles[k] == REPEL_ROLE_OTHER;
+  }
+  if (guessed.count > 1)
+    return RP_BAD_LINE(layout->input, layout->header->line,
+                       "the weight may be any of the columns %s. "
+                       "Choose with --columns U,V or --columns U,V,WEIGHT",
+                       guessed.text);
+  rp_label_list_note(layout->input, &guessed, "took", " as the weights (--drop leaves it out)");
+  rp_label_list_note(layout->input, &rest, "left out",
+                     numbers_left && layout->weight < 0
+                         ? ", so the graph is unweighted (--columns U,V,WEIGHT takes weights)"
+                         : "");
   return REPEL_OK;
 }
 
@@ -180,14 +174,14 @@ static repel_status assign_columns(rp_edge_layout *layout) {
   if (header && !layout->options->columns) {
     RP_TRY(assign_by_name(layout));
   } else {
-    for (int side = 0; side < 2; side++) layout->ends[side] = take_column(columns, NULL);
-    layout->weight = take_column(columns, NULL);
+    for (int side = 0; side < 2; side++) layout->ends[side] = take_column(columns);
+    layout->weight = take_column(columns);
     for (int i = layout->first; i < preview->count && columns->count > 0 && !layout->konect; i++)
       if (preview->records[i].filled > columns->chosen[0])
         return RP_BAD_CELL(
             layout->input, preview->records[i].line, columns->chosen[0] + 1,
             "an edge is u, v and perhaps a weight. Choose those with --columns, quote "
-            "names with spaces, or save an adjacency matrix as Matrix Market");
+            "names with spaces, or make an adjacency matrix symmetric");
   }
   if (layout->ends[0] < 0 || layout->ends[1] < 0)
     return RP_BAD_FILE(layout->input, "an edge needs two columns, for its vertices");
@@ -202,6 +196,11 @@ repel_status rp_edge_layout_find(rp_edge_layout *layout) {
   if (preview->dialect.delimiter == '\n' || layout->konect)
     RP_TRY(rp_preview_read(layout->input, ' ', preview));
   if (preview->count == 0) return RP_BAD_FILE(layout->input, "holds no edges");
+  if (!layout->konect && !rp_picks_columns(layout->options)) {
+    if (layout->options->header == RP_HEADER_AUTO) RP_TRY(rp_refuse_metis(layout->input, preview));
+    RP_TRY(rp_looks_like_adjacency(layout->input, preview, &layout->matrix));
+    if (layout->matrix) return REPEL_OK;
+  }
   find_first_edge(layout);
   return assign_columns(layout);
 }
@@ -236,6 +235,9 @@ static const char *doubt_first_edge(const rp_edge_layout *layout, const rp_edge_
       cell[1].value == (double)(edges->count - 1) && cell->value <= vertices &&
       cell->value + 2 >= vertices && private_ends(edges) > 0)
     return "the numbers of vertices and edges";
+  if (record->count == 3 && rp_cell_is_integer(cell) && cell[1].value == cell->value &&
+      cell[2].value == (double)(edges->count - 1) && cell->value >= vertices - 1)
+    return "the sizes of a Matrix Market file that has lost its banner";
   bool pandas = record->count == 3 && preview->dialect.delimiter != ' ';
   for (int j = 0; pandas && j < 3; j++) pandas = rp_cell_is_integer(&cell[j]) && cell[j].value == j;
   for (int i = layout->first + 1; pandas && i < preview->count; i++)
@@ -247,7 +249,7 @@ static const char *doubt_first_edge(const rp_edge_layout *layout, const rp_edge_
 repel_status rp_edge_layout_review(const rp_edge_layout *layout, const rp_edge_builder *builder) {
   if (layout->options->header != RP_HEADER_AUTO || builder->edges->count == 0) return REPEL_OK;
   const char *doubt = layout->header ? NULL : doubt_first_edge(layout, builder);
-  if (layout->header && !has_name(layout->header, WEIGHT_NAMES))
+  if (layout->header && !has_name(layout->header, rp_names_a_weight))
     for (int side = 0; side < 2; side++) {
       rp_span name = layout->columns.names[layout->ends[side]];
       if (!layout->numbered && rp_names_find(&builder->vertices, name.text, name.length) >= 0)

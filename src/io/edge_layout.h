@@ -16,6 +16,7 @@ typedef struct rp_edge_layout {
   const rp_record *header; /* in the preview, or NULL */
   int first;               /* the preview's first edge */
   bool konect, bipartite;  /* in KONECT's files, a fourth column is a time */
+  bool matrix;             /* it is an adjacency matrix, and what follows is not set */
   rp_columns columns;
   int64_t ends[2], weight; /* columns; the weight's may be -1 */
   bool numbered;           /* most vertices' names are numbers */

@@ -3,11 +3,14 @@
 
 #include "base/memory.h"
 #include "io/edge_layout.h"
+#include "io/graph_forms.h"
+#include "io/roles.h"
 
 typedef struct edge_reader {
   rp_edge_builder *builder;
   rp_edge_layout layout;
   rp_marks marks;
+  rp_skipped comments;
   int64_t unweighted; /* edges */
   bool noted_word;    /* among vertices that are numbers */
   char *name;         /* room to change a vertex's name */
@@ -117,9 +120,25 @@ static repel_status add_edge(edge_reader *reader, const rp_record *record) {
   }
   RP_TRY(
       rp_add_edge(reader->builder, from, to, weight.kind == RP_CELL_EMPTY ? NULL : &weight.value));
-  int64_t id = reader->layout.columns.id;
+  int64_t id = reader->layout.columns.id, group = reader->layout.columns.groups;
+  rp_cell none = rp_cell_of(rp_span_of(""));
+  if (group >= 0)
+    RP_TRY(rp_add_group(input, &reader->builder->edges->groups,
+                        group < record->count ? &record->cells[group] : &none));
   if (id < 0) return REPEL_OK;
   return rp_add_id(input, &reader->builder->edges->ids, record->cells[id].span, record->line, id);
+}
+
+/* Above a list with no header, a comment often names the columns or gives the sizes. */
+static repel_status check_comment(edge_reader *reader, const rp_record *record) {
+  const rp_edge_layout *layout = &reader->layout;
+  bool above = !layout->header && reader->builder->edges->count == 0;
+  if (layout->first == layout->preview.count || record->count == 0 ||
+      (above && (layout->konect || rp_names_a_source(record->cells->span))))
+    return REPEL_OK;
+  return rp_record_check_comment(layout->input, record, &layout->preview.records[layout->first],
+                                 layout->preview.dialect.delimiter, !layout->numbered && !above,
+                                 &reader->comments);
 }
 
 static repel_status read_lines(edge_reader *reader) {
@@ -132,8 +151,8 @@ static repel_status read_lines(edge_reader *reader) {
     if (record.line <= after) continue;
     if (rp_record_has_content(&record))
       RP_TRY(add_edge(reader, &record));
-    else if (!reader->layout.numbered && reader->builder->edges->count > 0)
-      RP_TRY(rp_record_check_comment(reader->layout.input, &record, preview->width));
+    else if (record.comment)
+      RP_TRY(check_comment(reader, &record));
   }
 }
 
@@ -162,7 +181,16 @@ repel_status rp_read_text_edges(rp_edge_builder *builder, const rp_read_options 
   __attribute__((cleanup(free_reader)))
   edge_reader reader = {.builder = builder, .layout = {.input = input, .options = options}};
   RP_TRY(rp_edge_layout_find(&reader.layout));
+  if (reader.layout.matrix) {
+    __attribute__((cleanup(rp_table_free))) rp_table matrix = {0};
+    RP_TRY(rp_read_open_table(input, RP_SHAPE_SQUARE, options, &matrix));
+    return rp_add_adjacency(builder, &matrix);
+  }
   RP_TRY(read_lines(&reader));
+  rp_skipped_note(input, &reader.comments);
+  const int64_t used[] = {reader.layout.ends[0], reader.layout.ends[1], reader.layout.weight};
+  for (int k = 0; reader.layout.header && k < 2 + (builder->edges->weights != NULL); k++)
+    rp_label_list_add(&builder->edges->used, &reader.layout.columns, used[k]);
   RP_TRY(rp_marks_check(input, &reader.marks, reader.layout.preview.dialect.delimiter));
   if (builder->edges->weights && reader.unweighted)
     RP_NOTE(input, "gave the weight 1 to the edges that have none (%" PRId64 ")",

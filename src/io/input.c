@@ -9,9 +9,10 @@
 #include <zlib.h>
 
 #include "base/memory.h"
+#include "io/foreign.h"
 #include "io/utf8.h"
 
-enum { CHUNK = 1 << 16, SIGNATURE = 32 };
+enum { CHUNK = 1 << 16, SIGNATURE = 4096 };
 
 /* ---- Messages ---- */
 
@@ -114,7 +115,9 @@ static repel_status produce_inflated(rp_input *input, rp_stage *stage) {
   RP_TRY(fill(input, source, 1));
   if (inflater->between_members) {
     stage->ended = waiting(source) == 0;
-    if (stage->ended) return REPEL_OK;
+    /* Tapes and some archivers pad with zeros, which gzip ignores. */
+    while (waiting(source) > 0 && !source->data[source->start]) source->start++;
+    if (waiting(source) == 0) return REPEL_OK;
     inflateReset(stream);
   }
   stream->next_in = (Bytef *)source->data + source->start;
@@ -177,36 +180,27 @@ static bool starts_with(const rp_stage *stage, const char *signature, size_t len
 
 #define SIGNED(text) text, sizeof(text) - 1
 
-static repel_status refuse_other_formats(const rp_input *input) {
-  static const struct {
-    const char *signature;
-    size_t length;
-    const char *name;
-  } formats[] = {
-      {SIGNED("PK\3\4"), "a zip archive (such as .xlsx or .npz)"},
-      {SIGNED("\xD0\xCF\x11\xE0"), "an Excel workbook"},
-      {SIGNED("PAR1\x15"), "a Parquet file"},
-      {SIGNED("ARROW1\0"), "an Arrow file"},
-      {SIGNED("\x89HDF"), "an HDF5 file"},
-      {SIGNED("MATLAB 5.0 MAT"), "a MATLAB .mat file"},
-      {SIGNED("MATLAB 7.3 MAT"), "a MATLAB .mat file"},
-      {SIGNED("X\n\0\0"), "an R .rds file"},
-      {SIGNED("RDX3\n"), "an R workspace"},
-      {SIGNED("\x80\4\x95"), "a Python pickle"},
-      {SIGNED("\x80\5\x95"), "a Python pickle"},
-      {SIGNED("BZh91AY"), "compressed with bzip2"},
-      {SIGNED("\xFD\x37zXZ"), "compressed with xz"},
-      {SIGNED("\x28\xB5\x2F\xFD"), "compressed with zstd"},
-      {SIGNED("\x1F\x8B"), "compressed twice"},
-      {SIGNED("\xFF\xFE\0\0"), "UTF-32 text"},
-      {SIGNED("\0\0\xFE\xFF"), "UTF-32 text"},
-      {SIGNED("version https://git-lfs"), "a Git LFS pointer, not the data"},
-  };
-  for (size_t i = 0; i < RP_COUNT(formats); i++)
-    if (starts_with(input->top, formats[i].signature, formats[i].length))
-      return RP_BAD_FILE(input, "this is %s. Give CSV, .npy or Matrix Market, plain or under gzip",
-                         formats[i].name);
-  return REPEL_OK;
+static rp_span start_of(const rp_stage *stage) {
+  return (rp_span){stage->data + stage->start, (size_t)waiting(stage)};
+}
+
+/* Read as a table, a file with a damaged banner would pass for three columns of numbers. */
+static bool has_market_banner(const char *text) {
+  static const char *const signs[] = {"coordinate real",    "coordinate integer",
+                                      "coordinate pattern", "coordinate complex",
+                                      "matrix coordinate",  "matrix array"};
+  text += strspn(text, " \t\r\n");
+  if (*text == '%' && !strncasecmp(text + strspn(text, "% "), SIGNED("MatrixMarket"))) return true;
+  for (bool more = true; more; text += strspn(text, " \t\r\n")) {
+    char line[80];
+    size_t length = strcspn(text, "\r\n");
+    snprintf(line, sizeof line, "%.*s", (int)RP_MIN(length, sizeof line - 1), text);
+    for (size_t i = 0; i < RP_COUNT(signs); i++)
+      if (strcasestr(line, signs[i]) && (*line == '%' || strcasestr(line, "market"))) return true;
+    more = *text == '%' || *text == '#';
+    text += length;
+  }
+  return false;
 }
 
 /* With no byte-order mark, UTF-16 shows by the zero halves of its first two characters. */
@@ -221,11 +215,7 @@ static repel_status start_text(rp_input *input) {
   if (input->big_endian || is_utf16(input->top, false)) (++input->top)->produce = produce_utf8;
   RP_TRY(fill(input, input->top, SIGNATURE));
   if (starts_with(input->top, SIGNED("\xEF\xBB\xBF"))) input->top->start += 3;
-  const char *text = input->top->data + input->top->start;
-  text += strspn(text, " \t\r\n");
-  /* Read as a table, a file with a misspelt banner would pass for three columns of numbers. */
-  if (*text == '%' && !strncasecmp(text + strspn(text, "% "), SIGNED("MatrixMarket")))
-    input->format = RP_FORMAT_MARKET;
+  if (has_market_banner(start_of(input->top).text)) input->format = RP_FORMAT_MARKET;
   return REPEL_OK;
 }
 
@@ -243,10 +233,15 @@ repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, r
   input->top->produce = produce_file;
   RP_TRY(fill(input, input->top, SIGNATURE));
   if (starts_with(input->top, SIGNED("\x1F\x8B"))) RP_TRY(start_inflating(input));
-  RP_TRY(refuse_other_formats(input));
+  RP_TRY(rp_refuse_foreign(input, start_of(input->top), false));
   if (!starts_with(input->top, SIGNED("\x93NUMPY"))) return start_text(input);
   input->format = RP_FORMAT_NPY;
   return REPEL_OK;
+}
+
+repel_status rp_input_expect_table(rp_input *input) {
+  return input->format == RP_FORMAT_TEXT ? rp_refuse_foreign(input, start_of(input->top), true)
+                                         : REPEL_OK;
 }
 
 void rp_input_close(rp_input *input) {
@@ -272,6 +267,12 @@ repel_status rp_input_bytes(rp_input *input, int64_t count, rp_span *bytes) {
   count = RP_MIN(count, waiting(top) - input->consumed);
   *bytes = (rp_span){top->data + top->start + input->consumed, (size_t)count};
   input->consumed += count;
+  return REPEL_OK;
+}
+
+repel_status rp_input_peek(rp_input *input, int64_t count, rp_span *bytes) {
+  RP_TRY(rp_input_bytes(input, count, bytes));
+  input->consumed -= (int64_t)bytes->length;
   return REPEL_OK;
 }
 

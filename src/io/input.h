@@ -49,6 +49,10 @@ typedef struct rp_input {
 } rp_input;
 
 repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, repel_error *error);
+
+/* Refuses text in a format of its own, such as GML, where a table or a graph is expected. */
+repel_status rp_input_expect_table(rp_input *input);
+
 void rp_input_close(rp_input *input);
 #define RP_AUTO_INPUT __attribute__((cleanup(rp_input_close)))
 
@@ -56,6 +60,9 @@ void rp_input_close(rp_input *input);
 
 /* The next `count` bytes, or fewer at the end of the file. */
 repel_status rp_input_bytes(rp_input *input, int64_t count, rp_span *bytes);
+
+/* The same, but they stay to be read. */
+repel_status rp_input_peek(rp_input *input, int64_t count, rp_span *bytes);
 
 /* The next line, without its end. The text is NULL at the end of the file. */
 repel_status rp_input_line(rp_input *input, rp_span *line);

@@ -5,7 +5,9 @@
 #include "io/array.h"
 #include "io/columns.h"
 #include "io/formats.h"
+#include "io/keys.h"
 #include "io/preview.h"
+#include "io/roles.h"
 
 static repel_status read_array(rp_input *input, rp_labels *labels) {
   __attribute__((cleanup(rp_table_free))) rp_table table = {0};
@@ -16,7 +18,7 @@ static repel_status read_array(rp_input *input, rp_labels *labels) {
                        table.columns);
   table.rows *= table.columns;
   table.columns = 1;
-  return rp_table_labels(input, &table, 0, labels);
+  return rp_table_labels(input, &table, 0, true, labels);
 }
 
 /* Every row counts, an empty one too, as its item has no label. A label may hold spaces, so those
@@ -39,34 +41,32 @@ static repel_status read_text(rp_input *input, rp_labels *labels, rp_labels *key
     if ((record.comment && !record.tight) || (!single && record.filled == 0)) continue;
     int64_t column = single ? 0 : 1;
     if (record.filled > column + 1) RP_TRY(rp_record_check_width(input, &record, column + 1));
-    bool missing = record.filled <= column || record.cells[column].kind == RP_CELL_MISSING;
-    RP_TRY(rp_add_label(input, labels, missing ? rp_span_of("") : record.cells[column].span, true,
-                        record.line, column));
+    rp_cell none = rp_cell_of(rp_span_of(""));
+    RP_TRY(rp_add_group(input, labels, record.filled > column ? &record.cells[column] : &none));
     if (!single) RP_TRY(rp_add_label(input, keys, record.cells[0].span, true, record.line, 0));
   }
 }
 
-/* Puts the labels from `first` in the order of the ids. There are as many as those. */
-static repel_status match(const rp_input *input, const rp_labels *keys, int64_t first,
-                          const rp_names *ids, rp_labels *labels) {
-  RP_AUTO int32_t *matched = RP_NEW(int32_t, ids->count);
-  RP_AUTO bool *seen = RP_NEW(bool, ids->count);
-  if (!matched || !seen) return RP_INPUT_NO_MEMORY(input);
-  for (int64_t i = first; i < first + ids->count; i++) {
-    rp_span key = rp_span_of(keys->numbers[i] < 0 ? "" : rp_name(&keys->names, keys->numbers[i]));
-    int32_t item = rp_names_find(ids, key.text, key.length);
-    if (item < 0 || seen[item])
-      return RP_BAD_FILE(input,
-                         "the id '%s' %s. Give each of the model's ids once, or the labels alone",
-                         rp_excerpt_of(key).text, item < 0 ? "is not the model's" : "comes twice");
-    seen[item] = true;
-    matched[item] = labels->numbers[i];
-  }
-  memcpy(labels->numbers + first, matched, (size_t)ids->count * sizeof *matched);
+/* Puts the labels in the order of the items, if the keys are theirs. The first may be a header. */
+static repel_status match(const rp_input *input, const rp_keys *items, const rp_labels *keys,
+                          int64_t header, rp_labels *labels, bool *matched) {
+  rp_span name = rp_span_of(keys->numbers[0] < 0 ? "" : rp_name(&keys->names, keys->numbers[0]));
+  header &= items->count == 0 || rp_names_find(items->names, name.text, name.length) < 0;
+  rp_keys own = {
+      &keys->names, keys->numbers + header,           keys->count - header, header ? name.text : "",
+      false,        header && rp_names_an_index(name)};
+  RP_AUTO int32_t *rows = NULL;
+  RP_TRY(rp_match_keys(input, items, &own, &rows));
+  *matched = rows != NULL;
+  if (!rows) return REPEL_OK;
+  for (int64_t i = 0; i < items->count; i++) rows[i] = labels->numbers[header + rows[i]];
+  free(labels->numbers);
+  labels->numbers = RP_TAKE(rows);
+  labels->count = labels->capacity = items->count;
   return REPEL_OK;
 }
 
-static repel_status read_labels(rp_input *input, int64_t items, const rp_names *ids,
+static repel_status read_labels(rp_input *input, int64_t items, const rp_keys *ids,
                                 rp_labels *labels) {
   __attribute__((cleanup(rp_labels_free))) rp_labels keys = {0};
   bool text = input->format == RP_FORMAT_TEXT;
@@ -76,27 +76,24 @@ static repel_status read_labels(rp_input *input, int64_t items, const rp_names *
   int64_t header = labels->count - items;
   for (int64_t i = 1; header == 1 && i < labels->count; i++)
     if (labels->numbers[i] == labels->numbers[0]) header = -1; /* it is a label like the rest */
+  bool matched = false;
+  if (keys.count > 0) RP_TRY(match(input, ids, &keys, header == 1, labels, &matched));
+  if (matched) return REPEL_OK;
   if (header < 0 || header > text)
     return RP_BAD_FILE(input, "has %" PRId64 " labels, but the model has %" PRId64 " items",
                        labels->count, items);
   if (header) RP_NOTE(input, "took the first line as a header");
-  if (keys.count > 0 && rp_has_names(ids)) RP_TRY(match(input, &keys, header, ids, labels));
-  if (keys.count > 0 && !rp_has_names(ids))
-    RP_NOTE(input, "took the labels from column 2, in the items' order");
   memmove(labels->numbers, labels->numbers + header, (size_t)items * sizeof(int32_t));
   labels->count = items;
-  int32_t noise = rp_names_find(&labels->names, "-1", 2);
-  for (int64_t i = 0; i < items; i++)
-    if (labels->numbers[i] == noise) labels->numbers[i] = -1;
   return REPEL_OK;
 }
 
-repel_status rp_read_labels(const char *path, int64_t items, const rp_names *ids, rp_labels *labels,
+repel_status rp_read_labels(const char *path, int64_t items, const rp_keys *keys, rp_labels *labels,
                             rp_notes *notes, repel_error *error) {
   *labels = (rp_labels){0};
   RP_AUTO_INPUT rp_input input = {0};
   RP_TRY(rp_input_open(&input, path, notes, error));
-  repel_status status = read_labels(&input, items, ids, labels);
+  repel_status status = read_labels(&input, items, keys, labels);
   if (status != REPEL_OK) rp_labels_free(labels);
   return status;
 }

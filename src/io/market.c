@@ -213,6 +213,7 @@ repel_status rp_read_market_edges(rp_edge_builder *builder) {
     return RP_BAD_LINE(input, file.record.line,
                        "an adjacency matrix must be square, and not skew-symmetric");
   RP_TRY(read_entries(&file));
+  builder->order = file.rows;
   bool both = false;
   RP_TRY(lists_both_ways(&file, &both));
   if (both)

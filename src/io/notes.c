@@ -6,7 +6,7 @@
 
 void rp_note(rp_notes *notes, const char *file, const char *format, ...) {
   if (!notes) return;
-  char line[400];
+  char line[512];
   va_list arguments;
   va_start(arguments, format);
   vsnprintf(line, sizeof line, format, arguments);

@@ -159,6 +159,19 @@ bool rp_preview_counts(const rp_preview *preview, int first, int64_t column) {
   return first < preview->count;
 }
 
+bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column,
+                         const rp_keys *keys) {
+  int found = 0;
+  for (int i = first; keys && keys->count > 0 && i < preview->count; i++) {
+    if (column >= preview->records[i].count) return false;
+    rp_span key = preview->records[i].cells[column].span;
+    for (int k = first; k < i; k++)
+      if (rp_span_equals(key, preview->records[k].cells[column].span)) return false;
+    found += rp_names_find(keys->names, key.text, key.length) >= 0;
+  }
+  return found > 1 && 2 * found > RP_MIN(preview->count - first, keys->count);
+}
+
 void rp_preview_note(const rp_input *input, const rp_preview *preview, int titles,
                      const rp_record *header) {
   const rp_record *first = preview->records;

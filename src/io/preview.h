@@ -2,6 +2,7 @@
 #ifndef REPEL_IO_PREVIEW_H
 #define REPEL_IO_PREVIEW_H
 
+#include "io/read.h"
 #include "io/record.h"
 
 RP_BEGIN_C
@@ -33,6 +34,9 @@ bool rp_preview_is_numeric(const rp_preview *preview, int first, int64_t column)
 
 /* Whether a column counts 0, 1, 2... or 1, 2, 3..., in the records from `first` on. */
 bool rp_preview_counts(const rp_preview *preview, int first, int64_t column);
+
+/* Whether a column holds distinct values, most of them among `keys`, which may be NULL. */
+bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column, const rp_keys *keys);
 
 /* Notes the header, if `header` is not NULL, and the titles: the records before `titles`. */
 void rp_preview_note(const rp_input *input, const rp_preview *preview, int titles,

@@ -15,6 +15,16 @@ RP_BEGIN_C
 
 typedef enum rp_header { RP_HEADER_AUTO = 0, RP_HEADER_YES, RP_HEADER_NO } rp_header;
 
+/* What names the rows of a file, as a view into what was read. All zeros if nothing does. */
+typedef struct rp_keys {
+  const rp_names *names;
+  const int32_t *numbers; /* of each row's name, or -1 for none; NULL if row i has name i */
+  int64_t count;
+  const char *name; /* the column's, or "" */
+  bool declared;    /* the keys are known to be ids */
+  bool index;       /* the column is a saved index */
+} rp_keys;
+
 /* The command's flags, which messages name. A column is given by its name in the header, or by its
  * number in the file, from 1. A list is separated by commas and may hold ranges, such as 2-5. */
 typedef struct rp_read_options {
@@ -24,6 +34,11 @@ typedef struct rp_read_options {
   rp_header header;      /* --header yes|no: settles a first row that could be either */
   bool keep_floats;      /* a table saved as float32 .npy comes back as `floats` */
   const char *by;        /* --by: this column says which model a row is of. Ids may then repeat */
+  const char *groups;    /* --groups: this column has the items' groups */
+  const char *scores;    /* --quality or --weights: this column has those */
+  bool weights;          /* ...and it is the latter */
+  bool keep_keys;        /* side files will be matched with this one */
+  const rp_keys *match;  /* this is a side file, whose rows are put in the order of these items */
 } rp_read_options;
 
 /* A word for each item, which many may share. Starts as all zeros. */
@@ -36,8 +51,8 @@ typedef struct rp_labels {
 void rp_labels_free(rp_labels *labels);
 
 /* Reads a label for each of so many items: from text, with or without a header, or from an array of
- * integers. Of two columns the first names the item, and is matched with `ids` if there are any. */
-repel_status rp_read_labels(const char *path, int64_t items, const rp_names *ids, rp_labels *labels,
+ * integers. Of two columns the first names the item, and is matched with `keys`. */
+repel_status rp_read_labels(const char *path, int64_t items, const rp_keys *keys, rp_labels *labels,
                             rp_notes *notes, repel_error *error);
 
 typedef enum rp_shape {
@@ -46,15 +61,39 @@ typedef enum rp_shape {
   RP_SHAPE_VECTOR  /* one number to an item, saved as a row or a column; comes back as a column */
 } rp_shape;
 
+typedef struct rp_key_column {
+  char name[64];
+  bool declared, index;
+} rp_key_column;
+
+/* The ids if there are any, and else the labels. */
+rp_keys rp_keys_of(const rp_names *ids, const rp_labels *labels, const rp_key_column *column);
+
+/* Columns for people, joined by commas and cut short if they are many. Starts as all zeros. */
+typedef struct rp_label_list {
+  char text[200];
+  int64_t count;
+} rp_label_list;
+
 typedef struct rp_table {
   int64_t rows, columns;     /* both at least 1 */
   double *values;            /* row-major and finite */
   rp_names ids;              /* one to a row with --id-column, else empty */
   float *floats;             /* in place of `values`, where the options ask */
   rp_labels models, row_ids; /* under --by: that column, and the ids in place of `ids` */
+  rp_labels groups;          /* the columns that the options name */
+  double *scores;
+  rp_labels keys; /* with no ids, and where the options ask: a column that may name the rows */
+  rp_key_column key_column;
+  rp_label_list used; /* the columns of `values`, unless they are all there are and have no names */
 } rp_table;
 
-/* Reads delimited text, .npy or Matrix Market. */
+static inline rp_keys rp_table_keys(const rp_table *table) {
+  return rp_keys_of(&table->ids, table->row_ids.count ? &table->row_ids : &table->keys,
+                    &table->key_column);
+}
+
+/* Reads delimited text, word vectors, .npy or Matrix Market. */
 repel_status rp_read_table(const char *path, rp_shape shape, const rp_read_options *options,
                            rp_table *table, rp_notes *notes, repel_error *error);
 void rp_table_free(rp_table *table);
@@ -62,21 +101,24 @@ void rp_table_free(rp_table *table);
 /* The arguments of repel_measure_graph(). */
 typedef struct rp_edge_list {
   int64_t count, vertices;
-  int32_t *ends;   /* the file's own numbers, or for names their order of appearance */
-  double *weights; /* NULL if the file has none */
-  rp_names ids;    /* one to an edge with --id-column, else empty */
+  int32_t *ends;      /* the file's own numbers, or for names their order of appearance */
+  double *weights;    /* NULL if the file has none */
+  rp_names ids;       /* one to an edge with --id-column, else empty */
+  rp_labels groups;   /* the column that the options name */
+  rp_label_list used; /* the columns, if they have names */
 } rp_edge_list;
 
-/* Reads an edge list (text, or an .npy array of two or three columns) or a Matrix Market
- * adjacency matrix. */
+/* Reads an edge list (text, or an .npy array of two or three columns) or an adjacency
+ * matrix. */
 repel_status rp_read_edges(const char *path, const rp_read_options *options, rp_edge_list *edges,
                            rp_notes *notes, repel_error *error);
 void rp_edge_list_free(rp_edge_list *edges);
 
 /* Reads subsets of `items` items, and gives each in ascending order. With `ids`, a text file may
- * name items by those. An item out of range or repeated is an error. */
-repel_status rp_read_sets(const char *path, int64_t items, const rp_names *ids, rp_set_list *sets,
-                          rp_notes *notes, repel_error *error);
+ * name items by those. An item out of range or repeated is an error. Blank lines at the end are
+ * empty sets only if a set `may_be_empty`. */
+repel_status rp_read_sets(const char *path, int64_t items, const rp_names *ids, bool may_be_empty,
+                          rp_set_list *sets, rp_notes *notes, repel_error *error);
 
 RP_END_C
 #endif

@@ -9,6 +9,7 @@
 typedef struct splitter {
   char *at;
   rp_dialect dialect;
+  bool literal;                 /* quotes are text like any other */
   bool open_quote, after_quote; /* the line ended within quotes; text followed a closing quote */
 } splitter;
 
@@ -69,7 +70,7 @@ static repel_status split_line(rp_input *input, rp_span line, splitter *split, r
     if (record->count == record->cell_capacity)
       RP_TRY(rp_input_reserve(input, &record->cells, &record->cell_capacity, record->count + 1,
                               sizeof(rp_cell)));
-    bool quoted = *split->at == '"';
+    bool quoted = *split->at == '"' && !split->literal;
     rp_cell *cell = &record->cells[record->count++];
     *cell = rp_cell_of(rp_span_trim(quoted ? take_quoted(split) : take_plain(split)));
     cell->quoted = quoted;
@@ -87,22 +88,22 @@ repel_status rp_record_split(rp_input *input, rp_span line, rp_dialect dialect, 
 
 /* Takes the marker off a comment. A spreadsheet's #N/A is none; Excel's sep=; and a Markdown fence
  * are, with nothing in them. */
-static bool strip_comment(rp_span *line, bool *tight) {
+static char strip_comment(rp_span *line, bool *tight) {
   rp_span rest = rp_span_trim(*line);
-  if (rest.length == 0) return false;
-  if ((*rest.text == '`' && rest.length >= 3 && !memcmp(rest.text, "```", 3)) ||
+  if (rest.length == 0) return 0;
+  if ((*rest.text == '`' && rp_span_among(rest, "```|```csv|```tsv|```text|```txt|```plaintext")) ||
       (*rest.text == 's' && rest.length <= 5 && rest.length >= 4 &&
        !memcmp(rest.text, "sep=", 4))) {
     line->length = 0;
-    return true;
+    return '#';
   }
-  if (*rest.text != '#' && *rest.text != '%') return false;
+  if (*rest.text != '#' && *rest.text != '%') return 0;
   size_t word = 0;
   while (word < rest.length && !strchr(",;| \t", rest.text[word])) word++;
-  if (rp_cell_of((rp_span){rest.text, word}).kind == RP_CELL_MISSING) return false;
+  if (rp_cell_of((rp_span){rest.text, word}).kind == RP_CELL_MISSING) return 0;
   *tight = word > 1;
   *line = (rp_span){rest.text + 1, rest.length - 1};
-  return true;
+  return *rest.text;
 }
 
 /* Reads on to the next line that holds a quote. */
@@ -118,14 +119,32 @@ static repel_status extend_to_quote(rp_input *input, const rp_record *record, rp
   }
 }
 
+/* Whether the first and last of some lines are each a row as full as all of them joined. */
+static repel_status are_rows_apart(rp_input *input, rp_span lines, size_t first_length,
+                                   rp_dialect dialect, rp_record *record, bool *apart) {
+  int64_t count = record->count, numbers = rp_record_tally(record, RP_CELL_NUMBER);
+  size_t last = lines.length;
+  while (lines.text[last - 1] != '\n' && lines.text[last - 1] != '\r') last--;
+  const rp_span each[] = {{lines.text + last, lines.length - last}, {lines.text, first_length}};
+  *apart = true;
+  for (int i = 0; i < 2 && *apart; i++) {
+    RP_TRY(split_line(input, each[i], &(splitter){.dialect = dialect, .literal = true}, record));
+    *apart = record->count == count && rp_record_tally(record, RP_CELL_NUMBER) >= numbers;
+  }
+  return *apart ? REPEL_OK : rp_record_split(input, lines, dialect, record);
+}
+
 repel_status rp_record_read(rp_input *input, rp_dialect dialect, rp_record *record) {
   rp_span line;
   record->line = record->count = record->filled = 0;
-  record->comment = record->tight = record->stray_quote = false;
+  record->comment = 0;
+  record->tight = record->stray_quote = false;
   RP_TRY(rp_input_line(input, &line));
   if (!line.text) return REPEL_OK;
   record->line = input->line;
   record->comment = strip_comment(&line, &record->tight);
+  size_t first_length = line.length;
+  int64_t first_end = input->consumed;
   for (;;) {
     splitter split = {.dialect = dialect};
     RP_TRY(split_line(input, line, &split, record));
@@ -136,9 +155,20 @@ repel_status rp_record_read(rp_input *input, rp_dialect dialect, rp_record *reco
                          "a quote opens here, and closes within a cell of line %" PRId64
                          ". Remove it, or close it",
                          input->line);
-    if (!split.open_quote || record->comment) return REPEL_OK;
+    if (!split.open_quote || record->comment) break;
     RP_TRY(extend_to_quote(input, record, &line));
   }
+  bool apart = false;
+  if (input->line > record->line)
+    RP_TRY(are_rows_apart(input, line, first_length, dialect, record, &apart));
+  if (!apart) return REPEL_OK;
+  if (!input->marked)
+    RP_NOTE(input,
+            "read the quotes in lines %" PRId64 " and %" PRId64 " as text: each is a full row",
+            record->line, input->line);
+  input->consumed = first_end;
+  input->line = record->line;
+  return REPEL_OK;
 }
 
 void rp_record_free(rp_record *record) {
@@ -171,10 +201,30 @@ repel_status rp_record_check_width(const rp_input *input, const rp_record *recor
                      count == 1 ? "" : "s", width);
 }
 
+void rp_skipped_note(const rp_input *input, const rp_skipped *skipped) {
+  if (skipped->count > 0)
+    RP_NOTE(input,
+            "skipped comments that may be rows (%" PRId64 "), the first at line %" PRId64
+            ". To keep a name that starts with # or %%, quote it",
+            skipped->count, skipped->line);
+}
+
 repel_status rp_record_check_comment(const rp_input *input, const rp_record *record,
-                                     int64_t width) {
-  if (!record->tight || !rp_record_fits(record, width)) return REPEL_OK;
-  return RP_BAD_CELL(input, record->line, 1,
-                     "this may be a comment, or a row whose name starts with # or %%. Put a space "
-                     "after the sign for a comment, or quote the name");
+                                     const rp_record *row, char delimiter, bool named,
+                                     rp_skipped *skipped) {
+  /* Between spaces, the sign alone may be the name. */
+  int64_t shift = named && delimiter == ' ' && !record->tight && record->count + 1 == row->count;
+  if (record->filled == 0 ||
+      !rp_record_fits(record, RP_MAX(row->filled, RP_MIN(record->count, row->count)) - shift))
+    return REPEL_OK;
+  for (int64_t j = named; j < row->filled; j++)
+    if (rp_cell_has_value(&row->cells[j]) && record->cells[j - shift].kind == RP_CELL_WORD)
+      return REPEL_OK;
+  bool lone_sign = !shift && record->cells->kind == RP_CELL_EMPTY;
+  if (named && (record->tight || lone_sign || (record->comment == '%' && delimiter != ' ')))
+    return RP_BAD_CELL(input, record->line, 1,
+                       "this may be a comment, or a row whose name starts with # or %%. Start a "
+                       "comment with # and a space, or quote the name");
+  rp_skipped_add(skipped, record->line);
+  return REPEL_OK;
 }

@@ -18,7 +18,7 @@ typedef struct rp_record {
   int64_t line;     /* where it starts; 0 at the end of the file */
   int64_t count;    /* cells */
   int64_t filled;   /* cells, without the empty ones at the end: 0 for an empty row */
-  bool comment;     /* the cells are what follows the # or % */
+  char comment;     /* # or %, if the cells are what follows that; else 0 */
   bool tight;       /* ...with no space between */
   bool stray_quote; /* a quote stays open, or text follows a closing one */
   rp_cell *cells;
@@ -53,8 +53,22 @@ bool rp_record_has_word(const rp_record *record, const char *word);
 /* Refuses a record that does not fit. */
 repel_status rp_record_check_width(const rp_input *input, const rp_record *record, int64_t width);
 
-/* Refuses a comment such as "#red,1,2", in a file whose rows begin with a name. */
-repel_status rp_record_check_comment(const rp_input *input, const rp_record *record, int64_t width);
+/* Comments that may be rows. Starts as all zeros. */
+typedef struct rp_skipped {
+  int64_t count, line; /* the first one's */
+} rp_skipped;
+
+static inline void rp_skipped_add(rp_skipped *skipped, int64_t line) {
+  if (skipped->count++ == 0) skipped->line = line;
+}
+
+void rp_skipped_note(const rp_input *input, const rp_skipped *skipped);
+
+/* Adds a comment to `skipped` if it has the shape of `row`, a row of data. If rows are `named`,
+ * refuses one whose sign may well begin a name, as in "#red,1,2" or "% growth,1,2". */
+repel_status rp_record_check_comment(const rp_input *input, const rp_record *record,
+                                     const rp_record *row, char delimiter, bool named,
+                                     rp_skipped *skipped);
 
 RP_END_C
 #endif

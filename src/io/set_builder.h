@@ -41,7 +41,7 @@ repel_status rp_set_builder_end_set(rp_set_builder *builder, int64_t line);
 repel_status rp_set_builder_finish(rp_set_builder *builder, rp_set_list *sets);
 
 /* Reads a set to a line, or JSON or Python lists. */
-repel_status rp_read_listed_sets(rp_set_builder *builder);
+repel_status rp_read_listed_sets(rp_set_builder *builder, bool may_be_empty);
 
 RP_END_C
 #endif

@@ -117,8 +117,8 @@ static repel_status read_pairs(rp_set_builder *builder, rp_dialect dialect, int6
   }
 }
 
-repel_status rp_read_sets(const char *path, int64_t items, const rp_names *ids, rp_set_list *sets,
-                          rp_notes *notes, repel_error *error) {
+repel_status rp_read_sets(const char *path, int64_t items, const rp_names *ids, bool may_be_empty,
+                          rp_set_list *sets, rp_notes *notes, repel_error *error) {
   *sets = (rp_set_list){0};
   RP_AUTO_INPUT rp_input input = {0};
   RP_TRY(rp_input_open(&input, path, notes, error));
@@ -132,6 +132,6 @@ repel_status rp_read_sets(const char *path, int64_t items, const rp_names *ids, 
   rp_set_builder_init(&builder, &input, items, array ? NULL : ids);
   RP_TRY(array   ? read_array(&builder)
          : width ? read_pairs(&builder, dialect, width)
-                 : rp_read_listed_sets(&builder));
+                 : rp_read_listed_sets(&builder, may_be_empty));
   return rp_set_builder_finish(&builder, sets);
 }

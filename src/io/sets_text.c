@@ -192,7 +192,7 @@ static bool starts_a_list(scanner scan) {
 
 /* ---- The file ---- */
 
-repel_status rp_read_listed_sets(rp_set_builder *builder) {
+repel_status rp_read_listed_sets(rp_set_builder *builder, bool may_be_empty) {
   rp_input *input = builder->input;
   __attribute__((cleanup(free_scanner))) scanner scan = {.builder = builder, .input = input};
   enum { UNKNOWN, PLAIN, BRACKETED } form = UNKNOWN;
@@ -207,6 +207,11 @@ repel_status rp_read_listed_sets(rp_set_builder *builder) {
     if (!ended && line.length == 0) continue;
     if (!ended) scan.at = line.text, scan.end = line.text + line.length;
     if (form == UNKNOWN) form = !ended && starts_a_list(scan) ? BRACKETED : PLAIN;
+    bool masks = !builder->candidates[RP_AS_IDS].alive && !builder->candidates[RP_AS_INDICES].alive;
+    if (ended && form == PLAIN && blank > 0 && (!may_be_empty || masks)) {
+      RP_NOTE(input, "skipped the blank line%s at the end", blank > 1 ? "s" : "");
+      break;
+    }
     for (; form == PLAIN && blank > 0; blank--)
       RP_TRY(rp_set_builder_end_set(builder, input->line));
     if (ended) break;

@@ -1,6 +1,9 @@
 #include "io/table_header.h"
 
+#include <math.h>
+
 #include "base/memory.h"
+#include "io/columns.h"
 
 typedef struct opening {
   rp_input *input;
@@ -27,7 +30,7 @@ static bool is_decimal_pair(const rp_record *record) {
 static repel_status settle_commas(rp_input *input, rp_shape shape, const rp_read_options *options,
                                   rp_preview *preview) {
   if (preview->dialect.delimiter != ',' || preview->width != 2 || preview->count < 2 ||
-      options->columns || options->drop || options->id_column || options->by)
+      rp_picks_columns(options))
     return REPEL_OK;
   int first = 0;
   while (first < preview->count && preview->records[first].count == 1 &&
@@ -37,7 +40,7 @@ static repel_status settle_commas(rp_input *input, rp_shape shape, const rp_read
     if (!is_decimal_pair(&preview->records[i])) return REPEL_OK;
   if (first == preview->count || (shape != RP_SHAPE_VECTOR && first == 0)) return REPEL_OK;
   if (shape == RP_SHAPE_SQUARE) return REPEL_OK;
-  if (shape == RP_SHAPE_VECTOR &&
+  if (shape == RP_SHAPE_VECTOR && !rp_preview_has_keys(preview, first, 0, options->match) &&
       !(preview->count > first + 2 && rp_preview_counts(preview, first, 0)))
     return rp_preview_read(input, '\n', preview);
   return RP_BAD_LINE(input, preview->records[first].line,
@@ -49,7 +52,7 @@ static repel_status settle_commas(rp_input *input, rp_shape shape, const rp_read
 
 /* What a record has in the numeric columns. */
 typedef struct census {
-  int64_t columns, values, words, missing;
+  int64_t columns, values, numbers, words, missing;
 } census;
 
 static census take_census(const opening *table, const rp_record *record, int64_t shift) {
@@ -59,6 +62,7 @@ static census take_census(const opening *table, const rp_record *record, int64_t
     rp_cell_kind kind = record->cells[j - shift].kind;
     found.columns++;
     found.words += kind == RP_CELL_WORD;
+    found.numbers += kind == RP_CELL_NUMBER;
     found.missing += kind == RP_CELL_MISSING;
     found.values += kind != RP_CELL_WORD && kind != RP_CELL_MISSING && kind != RP_CELL_EMPTY;
   }
@@ -85,7 +89,10 @@ static int64_t named_columns(const opening *table, int at) {
   bool fits = rp_record_fits(record, table->preview->width);
   if (!fits && !is_short_header(table, at)) return 0;
   census found = take_census(table, record, !fits);
-  if (found.values > 0 || found.words <= found.missing || 2 * found.words < found.columns) return 0;
+  /* Beside a plain word, "inf", "Na", "true" and "50%" are names too. */
+  if (found.numbers > 0 || found.words == 0 || found.words < found.missing ||
+      2 * (found.words + found.values) < found.columns)
+    return 0;
   return record->count - rp_record_tally(record, RP_CELL_EMPTY);
 }
 
@@ -193,6 +200,33 @@ static verdict judge_beside_index(const opening *table, int at) {
   return table->numeric[0] ? DATA : AMBIGUOUS;
 }
 
+static bool is_no_year(const rp_cell *cell) {
+  return !rp_cell_is_integer(cell) || cell->value < 1800 || cell->value > 2200;
+}
+
+/* Numbers that name columns, such as years or wavelengths, are in order and unlike those below. */
+static verdict judge_scale(const rp_preview *preview, int at) {
+  const rp_record *record = &preview->records[at];
+  int64_t count = 0, rises = 0, falls = 0;
+  double last = 0, least = INFINITY, below = 0;
+  for (int64_t j = 0; j < record->filled; j++) {
+    if (record->cells[j].kind != RP_CELL_NUMBER) continue;
+    double value = record->cells[j].value;
+    rises += count > 0 && value > last;
+    falls += count++ > 0 && value < last;
+    least = fmin(least, last = value);
+    for (int i = at + 1; i < preview->count; i++)
+      if (j < preview->records[i].count) below = fmax(below, preview->records[i].cells[j].value);
+  }
+  if (count == 0 || RP_MAX(rises, falls) < count - 1) return DATA;
+  bool labelled = record->cells->kind == RP_CELL_WORD;
+  bool over_fractions = stands_out(preview, at, is_fraction);
+  if (stands_out(preview, at, is_no_year))
+    return count > 1 || (labelled && over_fractions) ? AMBIGUOUS : DOUBTFUL_DATA;
+  bool apart = over_fractions || (least > 2 * below && preview->count > at + 2);
+  return count > 1 && apart && (labelled || count > 2) ? DOUBTFUL_DATA : DATA;
+}
+
 /* pandas names columns 0, 1, 2... and writes every float with a point. Years are common names. */
 static verdict judge_numbers(const opening *table, int at) {
   const rp_preview *preview = table->preview;
@@ -204,7 +238,8 @@ static verdict judge_numbers(const opening *table, int at) {
       (record->cells->kind == RP_CELL_WORD && table->numeric[0]))
     return judge_beside_index(table, at);
   run names = find_run(record);
-  if (names.count == 0) return DATA;
+  verdict scale = table->shape == RP_SHAPE_SQUARE ? DATA : judge_scale(preview, at);
+  if (names.count == 0) return scale;
   bool over_fractions = stands_out(preview, at, is_fraction);
   bool years = names.start >= 1900 && names.start <= 2100;
   /* A lone 0, or "0 1", is as likely to have been typed as data. */
@@ -212,12 +247,12 @@ static verdict judge_numbers(const opening *table, int at) {
   if (names.start == 0 && over_fractions && !ordinary) return HEADER;
   if (names.start == 0 && over_fractions && preview->count > at + RP_BEYOND_CHANCE)
     return AMBIGUOUS;
-  if (names.count == 1) return names.start == 0 ? DOUBTFUL_DATA : DATA;
+  if (names.count == 1) return names.start == 0 ? DOUBTFUL_DATA : scale;
   if (table->shape == RP_SHAPE_SQUARE) return DATA; /* the number of rows will tell */
   if (table->shape == RP_SHAPE_VECTOR && names.start == 0 && preview->count == at + 2)
     return HEADER;
   if (years || (names.count > 2 && (names.start == 0 || over_fractions))) return AMBIGUOUS;
-  return names.start == 0 ? DOUBTFUL_DATA : DATA;
+  return names.start == 0 ? DOUBTFUL_DATA : scale;
 }
 
 /* ---- Together ---- */
@@ -244,8 +279,7 @@ static repel_status find_header(const opening *table, const rp_read_options *opt
                        "Name every column, or start the line with # to skip it",
                        record[-1].count, preview->width);
   bool names_ids =
-      rp_record_fits(record, preview->width) &&
-      (rp_record_has_word(record, options->id_column) || rp_record_has_word(record, options->by));
+      rp_record_fits(record, preview->width) && rp_record_names_a_column(record, options);
   verdict found = names_ids ? HEADER : judge_numbers(table, *titles);
   if (found == AMBIGUOUS)
     return RP_BAD_LINE(
@@ -254,7 +288,7 @@ static repel_status find_header(const opening *table, const rp_read_options *opt
         "or --header no; or remove the header, or write the data with decimal points");
   if (found == DOUBTFUL_DATA)
     RP_NOTE(table->input,
-            "read line %" PRId64 " as data. If it is the header that pandas writes, "
+            "read line %" PRId64 " as data. If it is a header, such as pandas writes, "
             "pass --header yes",
             record->line);
   *present = found == HEADER;

@@ -6,6 +6,7 @@
 #include "io/array.h"
 #include "io/columns.h"
 #include "io/formats.h"
+#include "io/roles.h"
 #include "io/table_header.h"
 
 /* A column is text if it has so many words for each number. With fewer, they are stray words. */
@@ -34,6 +35,8 @@ typedef struct table_reader {
   rp_table_layout layout;
   rp_columns columns;
   history *histories;
+  int64_t key; /* the column that may name the rows, or -1 */
+  rp_skipped comments;
   int64_t total_line;         /* the last row so far, if it is labelled as a total */
   int64_t gap_line, gap_seen; /* the first empty row that may stand for missing values; the same,
                                  once data has followed it */
@@ -79,6 +82,10 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
                rp_span_among(label->span, "total|totals|total:|grand total|sum");
   reader->total_line = total ? record->line : 0;
   reader->gap_seen = reader->gap_line;
+  if (columns->groups >= 0)
+    RP_TRY(rp_add_group(input, &table->groups, &record->cells[columns->groups]));
+  if (reader->key >= 0)
+    RP_TRY(rp_add_label(input, &table->keys, record->cells[reader->key].span, true, 0, 0));
   if (columns->by >= 0)
     RP_TRY(rp_add_label(input, &table->models, record->cells[columns->by].span, false, record->line,
                         columns->by));
@@ -87,6 +94,41 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
     return rp_add_label(input, &table->row_ids, record->cells[columns->id].span, false,
                         record->line, columns->id);
   return rp_add_id(input, &table->ids, record->cells[columns->id].span, record->line, columns->id);
+}
+
+/* How well a column would name the rows, or 0. A side file's best is the one with the items' ids.
+ */
+static int rank_as_key(const table_reader *reader, int64_t j) {
+  const rp_keys *items = reader->options->match;
+  rp_span name = reader->columns.names[j];
+  int first = reader->layout.first;
+  bool text = !rp_preview_is_numeric(&reader->preview, first, j);
+  if (items && items->name && name.length && rp_span_equals(name, rp_span_of(items->name)))
+    return 5;
+  if ((text || j == 0) && rp_preview_has_keys(&reader->preview, first, j, items))
+    return text ? 4 : 3;
+  if (text && first < reader->preview.count && j < reader->preview.records[first].filled) return 2;
+  return j == 0 && rp_names_an_index(name);
+}
+
+static void choose_key(table_reader *reader) {
+  rp_columns *columns = &reader->columns;
+  const rp_read_options *options = reader->options;
+  bool wanted = (options->keep_keys || options->match) && columns->id < 0 && columns->width > 1;
+  int best = 0;
+  for (int64_t j = 0; wanted && j < columns->width; j++) {
+    int rank = j == columns->by || j == columns->groups ? 0 : rank_as_key(reader, j);
+    if (rank > best) best = rank, reader->key = j;
+  }
+  int64_t j = RP_MAX(columns->id, reader->key);
+  if (j < 0) return;
+  rp_key_column *column = &reader->table->key_column;
+  column->index = rp_names_an_index(columns->names[j]);
+  if (!column->index && columns->names[j].length < sizeof column->name && columns->names[j].text)
+    memcpy(column->name, columns->names[j].text, columns->names[j].length);
+  if (best >= 3) /* ids that are numbers are no data either; a side file has all its columns */
+    memmove(columns->chosen + j, columns->chosen + j + 1,
+            (size_t)(--columns->count - j) * sizeof(int32_t));
 }
 
 static repel_status read_rows(table_reader *reader) {
@@ -102,8 +144,9 @@ static repel_status read_rows(table_reader *reader) {
     if (record.line <= after) continue;
     if (rp_record_has_content(&record))
       RP_TRY(add_row(reader, &record));
-    else if (record.comment && named_rows && rp_record_tally(&record, RP_CELL_NUMBER))
-      RP_TRY(rp_record_check_comment(reader->input, &record, preview->width));
+    else if (record.comment && rp_record_tally(&record, RP_CELL_NUMBER))
+      RP_TRY(rp_record_check_comment(reader->input, &record, &preview->records[first],
+                                     preview->dialect.delimiter, named_rows, &reader->comments));
     else if (!record.comment && !reader->gap_line && reader->table->rows > 0 &&
              RP_MAX(record.count, 1) >= preview->width)
       reader->gap_line = record.line;
@@ -112,41 +155,46 @@ static repel_status read_rows(table_reader *reader) {
 
 /* ---- Judging the columns ---- */
 
-typedef enum role { NUMBERS, TEXT, NOTHING, INDEX } role;
-
-static bool counts_rows(const rp_table *table, int64_t k) {
-  double start = table->values[k];
-  for (int64_t i = 0; i < table->rows; i++)
-    if (table->values[i * table->columns + k] != start + (double)i) return false;
-  return table->rows > 1 && (start == 0 || start == 1);
-}
-
-static bool is_index_name(rp_span name) {
-  return rp_span_among(name, "index|id|idx|row|rowid|row_id|item|level_0");
-}
-
-static role role_of(const table_reader *reader, int64_t k) {
+static repel_role type_of(const table_reader *reader, int64_t k) {
   const history *column = &reader->histories[k];
-  const rp_table *table = reader->table;
-  if (reader->options->columns) return NUMBERS;
-  int64_t j = reader->columns.chosen[k];
-  rp_span name = reader->columns.names[j];
-  int64_t numbers = table->rows - column->words - column->empty - column->missing;
-  if (column->empty == table->rows) return NOTHING;
-  if (rp_names_an_index(name) && (j == 0 || name.length > 0)) return INDEX;
-  if (column->words > WORDS_PER_NUMBER * (numbers - column->booleans) &&
-      column->words >= column->booleans && column->words > 0)
-    return TEXT;
-  bool may_be_index =
-      table->columns > 1 && (reader->shape == RP_SHAPE_VECTOR || is_index_name(name));
-  return j == 0 && may_be_index && !column->first.line && counts_rows(table, k) ? INDEX : NUMBERS;
+  int64_t rows = reader->table->rows,
+          numbers = rows - column->words - column->empty - column->missing;
+  if (column->empty == rows) return REPEL_ROLE_EMPTY;
+  bool text = column->words > WORDS_PER_NUMBER * (numbers - column->booleans) &&
+              column->words >= column->booleans && column->words > 0;
+  return text ? REPEL_ROLE_TEXT : REPEL_ROLE_DATA;
 }
 
-static bool may_identify(const table_reader *reader, int64_t k) {
-  if (reader->shape != RP_SHAPE_TABLE || reader->options->columns || reader->table->columns == 1)
-    return false;
-  return is_index_name(reader->columns.names[reader->columns.chosen[k]]) ||
-         (reader->table->rows > 3 && counts_rows(reader->table, k));
+/* Columns that a flag names are data, whatever they hold. */
+static repel_status find_roles(const table_reader *reader, repel_role *roles) {
+  const rp_columns *columns = &reader->columns;
+  if (reader->options->columns) return REPEL_OK;
+  RP_AUTO rp_span *names = RP_NEW(rp_span, columns->count);
+  if (!names) return RP_INPUT_NO_MEMORY(reader->input);
+  for (int64_t k = 0; k < columns->count; k++) {
+    names[k] = columns->names[columns->chosen[k]];
+    roles[k] = type_of(reader, k);
+  }
+  rp_item_roles(reader->shape, reader->table, names, columns->chosen[0] == 0, roles);
+  if (columns->scores >= 0) roles[columns->count - 1] = REPEL_ROLE_DATA;
+  return REPEL_OK;
+}
+
+/* With its banner lost, a Matrix Market file is three columns under the line of its sizes. */
+static repel_status check_size_line(const table_reader *reader) {
+  const rp_table *table = reader->table;
+  const double *size = table->values;
+  if (reader->preview.dialect.delimiter != ' ' || reader->layout.first > 0 || table->columns != 3 ||
+      reader->options->header != RP_HEADER_AUTO || table->rows < 4 ||
+      size[2] != (double)table->rows - 1)
+    return REPEL_OK;
+  for (int64_t at = 3; at < 3 * table->rows; at++)
+    if (at % 3 < 2 && (!rp_is_whole(size[at]) || size[at] < 1 || size[at] > size[at % 3]))
+      return REPEL_OK;
+  return RP_BAD_LINE(
+      reader->input, reader->preview.records->line,
+      "this looks like Matrix Market without its banner. Put %%%%MatrixMarket matrix "
+      "coordinate real general (or symmetric) above it, or pass --header no");
 }
 
 static repel_status report_fault(const table_reader *reader, int64_t k) {
@@ -171,7 +219,7 @@ static repel_status check_kept(const table_reader *reader, const int32_t *kept, 
       worst = kept[n];
   }
   if (worst >= 0) return report_fault(reader, worst);
-  if (count == 0)
+  if (count == (reader->columns.scores >= 0))
     return RP_BAD_CELL(reader->input, reader->preview.records[reader->preview.count > 1].line,
                        reader->columns.chosen[0] + 1, "%s",
                        reader->table->rows == 1 ? "there is a header, but no data"
@@ -187,26 +235,30 @@ static repel_status keep_numeric_columns(table_reader *reader) {
   const rp_input *input = reader->input;
   const rp_columns *columns = &reader->columns;
   RP_AUTO int32_t *kept = RP_NEW(int32_t, columns->count);
-  if (!kept) return RP_INPUT_NO_MEMORY(input);
-  rp_label_list left_out[INDEX + 1] = {0}, booleans = {0}, suspects = {0};
+  RP_AUTO repel_role *roles = RP_NEW(repel_role, columns->count);
+  if (!kept || !roles) return RP_INPUT_NO_MEMORY(input);
+  RP_TRY(find_roles(reader, roles));
+  rp_label_list lists[REPEL_ROLE_INDEX + 1] = {0}, booleans = {0}, *used = &reader->table->used;
   int64_t count = 0;
   for (int32_t k = 0; k < columns->count; k++) {
-    role found = role_of(reader, k);
     int32_t j = columns->chosen[k];
-    if (found != NUMBERS) {
-      rp_label_list_add(&left_out[found], columns, j);
-      continue;
-    }
+    rp_label_list_add(&lists[roles[k]], columns, j);
+    if (roles[k] != REPEL_ROLE_DATA && roles[k] != REPEL_ROLE_DOUBTFUL) continue;
     kept[count++] = k;
+    if (j != columns->scores) rp_label_list_add(used, columns, j);
     if (reader->histories[k].booleans) rp_label_list_add(&booleans, columns, j);
-    if (may_identify(reader, k)) rp_label_list_add(&suspects, columns, j);
   }
+  if (!reader->layout.header && used->count == columns->width) *used = (rp_label_list){0};
   RP_TRY(check_kept(reader, kept, count));
-  rp_label_list_note(input, &left_out[INDEX], "left out", ", as an index (--columns can keep it)");
-  rp_label_list_note(input, &left_out[TEXT], "left out", ", as text");
-  rp_label_list_note(input, &left_out[NOTHING], "left out", ", as empty");
+  RP_TRY(check_size_line(reader));
+  rp_label_list_note(input, &lists[REPEL_ROLE_INDEX], "left out",
+                     ", as an index (--columns can keep it)");
+  rp_label_list_note(input, &lists[REPEL_ROLE_TEXT], "left out", ", as text");
+  rp_label_list_note(input, &lists[REPEL_ROLE_EMPTY], "left out", ", as empty");
   rp_label_list_note(input, &booleans, "read true as 1 and false as 0 in", "");
-  rp_label_list_note(input, &suspects, "read", " as data. If it holds an index or ids, --drop it");
+  rp_label_list_note(input, &lists[REPEL_ROLE_DOUBTFUL], "read",
+                     " as data. If it holds an index or ids, --drop it");
+  rp_skipped_note(input, &reader->comments);
   if (reader->gap_seen)
     RP_NOTE(input, "skipped empty rows, the first at line %" PRId64 ". They are not items",
             reader->gap_seen);
@@ -215,12 +267,13 @@ static repel_status keep_numeric_columns(table_reader *reader) {
 
 repel_status rp_read_text_table(rp_input *input, rp_shape shape, const rp_read_options *options,
                                 rp_table *table) {
-  __attribute__((cleanup(free_reader)))
-  table_reader reader = {.input = input, .shape = shape, .options = options, .table = table};
+  __attribute__((cleanup(free_reader))) table_reader reader = {
+      .input = input, .shape = shape, .options = options, .table = table, .key = -1};
   RP_TRY(rp_preview_open(input, false, &reader.preview));
   RP_TRY(rp_table_find_layout(input, shape, options, &reader.preview, &reader.layout));
   RP_TRY(rp_columns_choose(input, options, reader.preview.width, reader.layout.header,
                            &reader.columns));
+  choose_key(&reader);
   table->columns = reader.columns.count;
   reader.histories = RP_NEW(history, table->columns);
   if (!reader.histories) return RP_INPUT_NO_MEMORY(input);

@@ -7,6 +7,7 @@
 
 #include "base/memory.h"
 #include "base/set_list.h"
+#include "io/cell.h"
 #include "io/digits.h"
 #include "io/npy.h"
 #include "io/output_file.h"
@@ -31,14 +32,28 @@ static format format_of(const char *path) {
                                       : TEXT;
 }
 
+repel_status rp_check_output_name(const char *path, repel_error *error) {
+  const char *dot = strrchr(path, '.');
+  rp_span extension = rp_span_of(dot ? dot + 1 : "");
+  if (rp_span_among(extension, "gz|bz2|xz|zst|lz4|zip|tgz|7z"))
+    return RP_FAIL(error, REPEL_INVALID,
+                   "%s would not be compressed: leave out %s, or pipe the output through gzip",
+                   path, dot);
+  if (rp_span_among(
+          extension,
+          "json|ndjson|tsv|parquet|pq|arrow|feather|ipc|orc|avro|xlsx|xls|ods|npz|"
+          "h5|hdf5|hdf|nc|mat|mtx|pkl|pickle|pt|pth|safetensors|rds|rda|rdata|dta|sav|db|sqlite|"
+          "xml|html|htm|yaml|yml|toml|pdf|png|jpg|svg|gml|graphml|gexf|geojson"))
+    return RP_FAIL(error, REPEL_INVALID,
+                   "%s: Repel does not write %s files. Name it .csv, .jsonl, .npy or .txt", path,
+                   dot);
+  return REPEL_OK;
+}
+
 static repel_status open_destination(destination *out, const char *path, repel_error *error) {
   *out = (destination){.stream = stdout};
   if (!path || !strcmp(path, "-")) return REPEL_OK;
-  const char *dot = strrchr(path, '.');
-  if (dot && !strcasecmp(dot, ".gz"))
-    return RP_FAIL(error, REPEL_INVALID,
-                   "%s would not be compressed: leave out .gz, or pipe the output through gzip",
-                   path);
+  RP_TRY(rp_check_output_name(path, error));
   RP_TRY(rp_output_open(&out->file, path, error));
   out->format = format_of(path);
   out->stream = out->file.stream;

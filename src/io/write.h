@@ -14,6 +14,9 @@
 
 RP_BEGIN_C
 
+/* Refuses an extension that promises a format that is not written. */
+repel_status rp_check_output_name(const char *path, repel_error *error);
+
 typedef struct rp_set_writer rp_set_writer;
 
 /* Open it before the work, so that a bad path fails at once. `first_sample` is the first number in

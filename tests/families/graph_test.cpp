@@ -189,7 +189,6 @@ TEST(Trees, VertexNumbersMayBeAnywhere) {
 
 TEST(Trees, BadInputIsRefused) {
   auto outcome = [](const Graph &graph) { return attempt_make(graph.constructor()); };
-  EXPECT_TRUE(refused(outcome({}), REPEL_INVALID, "0 edges"));
   EXPECT_TRUE(refused(outcome({{0, -1}, {1}}), REPEL_INVALID, "vertex -1"));
   EXPECT_TRUE(refused(outcome({{0, 1}, {-1}}), REPEL_INVALID, "negative"));
   EXPECT_TRUE(refused(outcome({{0, 1}, {NAN}}), REPEL_INVALID, "finite"));

@@ -13,6 +13,7 @@
 #include "io/cell.h"
 #include "io/memory_file.hpp"
 #include "io/read.h"
+#include "io/read_options.hpp"
 
 namespace fuzz {
 
@@ -41,12 +42,12 @@ inline rp_read_options options_of(size_t choice) {
                                  {},
                                  {},
                                  {},
-                                 {"2,1", nullptr, nullptr, RP_HEADER_AUTO, false},
-                                 {"x,3-", "4", "name", RP_HEADER_AUTO, false},
-                                 {nullptr, "1", nullptr, RP_HEADER_AUTO, false},
-                                 {nullptr, nullptr, "1", RP_HEADER_AUTO, false},
-                                 {nullptr, nullptr, nullptr, RP_HEADER_YES, false},
-                                 {nullptr, nullptr, nullptr, RP_HEADER_NO, false}};
+                                 read_options("2,1", nullptr, nullptr),
+                                 read_options("x,3-", "4", "name"),
+                                 read_options(nullptr, "1", nullptr),
+                                 read_options(nullptr, nullptr, "1"),
+                                 read_options(nullptr, nullptr, nullptr, RP_HEADER_YES),
+                                 read_options(nullptr, nullptr, nullptr, RP_HEADER_NO)};
   return all[choice % std::size(all)];
 }
 
@@ -77,7 +78,8 @@ inline bool table(const std::string &bytes, size_t choice) {
   require(read.rows > 0 && read.columns > 0, "a table is not empty");
   require(shape != RP_SHAPE_SQUARE || read.rows == read.columns, "a matrix is square");
   require(shape != RP_SHAPE_VECTOR || read.columns == 1, "a vector is a column");
-  require(read.ids.count == (options.id_column ? read.rows : 0), "each row has an id");
+  const bool words = shape == RP_SHAPE_TABLE && read.ids.count > 0;
+  require(read.ids.count == (options.id_column || words ? read.rows : 0), "each row has an id");
   require(std::all_of(read.values, read.values + read.rows * read.columns,
                       [](double value) { return std::isfinite(value); }),
           "values are finite");
@@ -94,7 +96,7 @@ inline bool edges(const std::string &bytes, size_t choice) {
   if (!succeeded(rp_read_edges(file.path(), &options, &read, &notes, &error), error, file))
     return false;
   const std::set<int32_t> vertices(read.ends, read.ends + 2 * read.count);
-  require(read.count > 0 && *vertices.begin() >= 0, "vertices are not negative");
+  require(read.count == 0 || *vertices.begin() >= 0, "vertices are not negative");
   require(static_cast<int64_t>(vertices.size()) == read.vertices, "names and vertices pair up");
   require(read.ids.count == (options.id_column ? read.count : 0), "each edge has an id");
   for (int64_t i = 0; read.weights && i < read.count; i++)
@@ -113,7 +115,8 @@ inline bool sets(const std::string &bytes, size_t choice) {
   rp_set_list read;
   rp_notes notes{};
   repel_error error{};
-  const repel_status status = rp_read_sets(file.path(), items, &ids, &read, &notes, &error);
+  const repel_status status =
+      rp_read_sets(file.path(), items, &ids, choice % 3, &read, &notes, &error);
   rp_names_free(&ids);
   if (!succeeded(status, error, file)) return false;
   for (int64_t i = 0; i < read.count; i++)
@@ -139,11 +142,61 @@ inline bool market(const std::string &bytes, size_t choice) {
   return signed_format("%%MatrixMarket", bytes, choice);
 }
 
+// Word vectors, as doubles and as floats: both readings agree, and each item has its own id.
+inline bool words(const std::string &bytes, size_t choice) {
+  const MemoryFile file(bytes);
+  rp_read_options options = options_of(choice);
+  rp_table wide, narrow;
+  repel_error error{};
+  if (!succeeded(rp_read_table(file.path(), RP_SHAPE_TABLE, &options, &wide, nullptr, &error),
+                 error, file))
+    return false;
+  options.keep_floats = true;
+  require(rp_read_table(file.path(), RP_SHAPE_TABLE, &options, &narrow, nullptr, &error) ==
+                  REPEL_OK &&
+              narrow.rows == wide.rows && narrow.columns == wide.columns,
+          "floats have the same shape");
+  for (int64_t at = 0; at < wide.rows * wide.columns; at++)
+    require(std::isfinite(wide.values[at]) &&
+                wide.values[at] == (narrow.floats ? narrow.floats[at] : narrow.values[at]),
+            "floats have the same finite values");
+  require(wide.ids.count == 0 || wide.ids.count == wide.rows, "each word is an id");
+  rp_table_free(&wide);
+  rp_table_free(&narrow);
+  return true;
+}
+
+// A side file, of numbers or of labels, for items with ids.
+inline bool side(const std::string &bytes, size_t choice) {
+  const MemoryFile file(bytes);
+  rp_names ids{};
+  for (const char *id : {"a", "7", "2"}) rp_names_add(&ids, id, 1);
+  const rp_keys keys = {&ids, nullptr, ids.count, "name", choice % 2 == 0, choice % 3 == 0};
+  rp_read_options options{};
+  options.match = &keys;
+  rp_table numbers;
+  rp_labels labels;
+  repel_error error{};
+  const bool read =
+      succeeded(rp_read_table(file.path(), RP_SHAPE_VECTOR, &options, &numbers, nullptr, &error),
+                error, file);
+  require(!read || (numbers.columns == 1 && std::isfinite(numbers.values[numbers.rows - 1])),
+          "a vector is a column");
+  if (succeeded(rp_read_labels(file.path(), ids.count, &keys, &labels, nullptr, &error), error,
+                file))
+    require(labels.count == ids.count && labels.numbers[ids.count - 1] < labels.names.count,
+            "each item has a label");
+  rp_table_free(&numbers);
+  rp_labels_free(&labels);
+  rp_names_free(&ids);
+  return read;
+}
+
 // By the name of its folder in corpus/. Each returns whether the input was accepted.
 inline const std::map<std::string, bool (*)(const std::string &, size_t)> &targets() {
   static const std::map<std::string, bool (*)(const std::string &, size_t)> all = {
-      {"number", number}, {"table", table}, {"npy", npy},
-      {"market", market}, {"edges", edges}, {"sets", sets}};
+      {"number", number}, {"table", table}, {"npy", npy},     {"market", market},
+      {"edges", edges},   {"sets", sets},   {"words", words}, {"side", side}};
   return all;
 }
 

@@ -14,6 +14,7 @@
 
 #include "io/memory_file.hpp"
 #include "io/read.h"
+#include "io/read_options.hpp"
 
 namespace files {
 
@@ -162,7 +163,7 @@ inline Reading sets(const std::string &bytes, int64_t items = 5, const rp_names 
   Reading read;
   rp_set_list found;
   read.status =
-      rp_read_sets(MemoryFile(bytes).path(), items, ids, &found, &read.notes, &read.error);
+      rp_read_sets(MemoryFile(bytes).path(), items, ids, true, &found, &read.notes, &read.error);
   for (int64_t i = 0; i < found.count; i++) {
     read.start_row(i, {});
     for (int64_t k = found.offsets[i]; k < found.offsets[i + 1]; k++)
@@ -173,16 +174,16 @@ inline Reading sets(const std::string &bytes, int64_t items = 5, const rp_names 
 }
 
 inline rp_read_options columns(const char *list) {
-  return {list, nullptr, nullptr, RP_HEADER_AUTO, false};
+  return read_options(list, nullptr, nullptr);
 }
 inline rp_read_options drop(const char *list) {
-  return {nullptr, list, nullptr, RP_HEADER_AUTO, false};
+  return read_options(nullptr, list, nullptr);
 }
 inline rp_read_options id_column(const char *name) {
-  return {nullptr, nullptr, name, RP_HEADER_AUTO, false};
+  return read_options(nullptr, nullptr, name);
 }
 inline rp_read_options header(bool present) {
-  return {nullptr, nullptr, nullptr, present ? RP_HEADER_YES : RP_HEADER_NO, false};
+  return read_options(nullptr, nullptr, nullptr, present ? RP_HEADER_YES : RP_HEADER_NO);
 }
 
 inline void report(const Reading &read, const std::string &expected) {

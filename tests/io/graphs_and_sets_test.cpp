@@ -93,8 +93,7 @@ TEST(Edges, NetworkxAndKonect) {
 TEST(Edges, ColumnsAndIds) {
   const char *const file = "road,km,p,q,toll\nA1,2.5,a,b,0\nA2,1,b,c,0\nA3,3,c,a,0\n";
   gives(edges(file, columns("p,q")), TRIANGLE);
-  gives(edges(file, {"3,4,km", nullptr, "road", RP_HEADER_AUTO, false}),
-        "A1: 0 1 2.5; A2: 1 2 1; A3: 2 0 3");
+  gives(edges(file, read_options("3,4,km", nullptr, "road")), "A1: 0 1 2.5; A2: 1 2 1; A3: 2 0 3");
   gives(edges("name,p,q\ne,a,b\nf,b,c\n", id_column("name")), "e: 0 1; f: 1 2");
   gives(edges("e a b\nf b c\n", id_column("1")), "e: 0 1; f: 1 2");
   gives(edges("0 1 9\n1 2 9\n2 0 9\n", drop("3")), TRIANGLE);
@@ -115,7 +114,8 @@ TEST(Edges, BadLines) {
 TEST(Edges, Arrays) {
   gives(edges(npy("<i8", "3, 2", bytes_of<int64_t>({0, 1, 1, 2, 2, 0}))), TRIANGLE);
   gives(edges(npy("<f8", "3, 3", bytes_of<double>({0, 1, 2.5, 1, 2, 1, 2, 0, 3}))), WEIGHTED);
-  refuses(edges(npy("|u1", "3, 3", bytes_of<uint8_t>({0, 1, 1, 1, 0, 1, 1, 1, 0}))), "adjacency");
+  gives(edges(npy("|u1", "3, 3", bytes_of<uint8_t>({0, 1, 1, 1, 0, 1, 1, 1, 0}))),
+        "0 1 1; 0 2 1; 1 2 1", "adjacency");
   refuses(edges(npy("<f8", "1, 2", bytes_of<double>({0.5, 1}))), "row 1");
 }
 

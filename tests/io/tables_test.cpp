@@ -218,7 +218,7 @@ TEST(Table, ChoosingColumns) {
   gives(table(file, columns("3-4,2")), "2 3 1; 6 7 5");
   gives(table(file, columns("b,c")), "2; 6");
   gives(table(file, drop("a,4-")), "2; 6");
-  gives(table(file, {"2-5", "d", "name", RP_HEADER_AUTO, false}), "u: 1 2 4; v: 5 6 8");
+  gives(table(file, read_options("2-5", "d", "name")), "u: 1 2 4; v: 5 6 8");
   gives(table(file, id_column("2")), "1: 2 3 4; 5: 6 7 8");
   gives(table("0,1\n1.5,2.5\n", columns("1")), "2.5", "took '1' as a name");
   refuses(table(file, columns("z")), "no column 'z'. The 5 columns are 1 ('Name'), 2 ('a')");
@@ -285,8 +285,7 @@ TEST(Vector, ARowOrAColumn) {
   gives(vector("0\n0.5\n0.25\n"), "0; 0.5; 0.25", "--header yes");
   refuses(vector("0\n" + repeat("0.5\n", 8)), "line 1: this may be data, or a header");
   gives(vector("0.5\n\n1\n"), "0.5; 1", "empty rows, the first at line 2");
-  gives(vector("n,p,q\na,1,0.5\nb,2,1\n", {"q", nullptr, "n", RP_HEADER_AUTO, false}),
-        "a: 0.5; b: 1");
+  gives(vector("n,p,q\na,1,0.5\nb,2,1\n", read_options("q", nullptr, "n")), "a: 0.5; b: 1");
   refuses(vector("p,q\n3,0.5\n2,1\n"), "choose it with --columns");
   refuses(vector("0,5\n1,3\n2,7\n"), "decimal commas");
   refuses(vector("q\n0.5\n\"\"\n1\n"), "line 3, column 1: '' is a missing value");
@@ -370,8 +369,7 @@ TEST(Npy, OrdersShapesAndColumns) {
   gives(table(npy("<f8", "2L, 3L", six, true)), "1 3 5; 2 4 6");
   gives(vector(npy("<f8", "1, 6", six)), "1; 2; 3; 4; 5; 6");
   gives(square(npy("<f8", "", six.substr(0, 8))), "1");
-  gives(table(npy("<f8", "2, 3", six), {"3,2", nullptr, "1", RP_HEADER_AUTO, false}),
-        "1: 3 2; 4: 6 5");
+  gives(table(npy("<f8", "2, 3", six), read_options("3,2", nullptr, "1")), "1: 3 2; 4: 6 5");
   const std::string holed = npy("<f8", "2, 2", bytes_of<double>({1, 2, 3, NAN}));
   refuses(table(holed), "row 2, column 2 (element [1, 1]) is a missing value");
   gives(table(holed, drop("2")), "1; 3");

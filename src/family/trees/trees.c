@@ -102,7 +102,7 @@ static repel_status log_weights(rp_model *model, const repel_sets *sets, const r
   const rp_trees *trees = (rp_trees *)model;
   RP_AUTO int32_t *partition = RP_NEW(int32_t, trees->graph.vertices);
   if (!partition) return RP_OUT_OF_MEMORY(context->error, "the graph");
-  int64_t sets_per_tick = 1000000 / trees->graph.vertices + 1;
+  int64_t sets_per_tick = 1000000 / RP_MAX(trees->graph.vertices, 1) + 1;
   for (int64_t i = 0; i < sets->count; i++) {
     values[i] = trees->log_contracted + forest_log_weight(&trees->graph, rp_set_items(sets, i),
                                                           rp_set_size(sets, i), partition);
@@ -183,16 +183,17 @@ static void describe(rp_trees *trees) {
 
 static repel_status validate(int64_t edges, const int32_t *ends, const double *weights,
                              repel_error *error) {
-  if (edges < 1 || edges > RP_MAX_ITEMS)
-    return RP_FAIL(error, REPEL_INVALID, "the graph has %lld edges: give 1 to %d", (long long)edges,
+  if (edges < 0 || edges > RP_MAX_ITEMS)
+    return RP_FAIL(error, REPEL_INVALID, "the graph has %lld edges: give 0 to %d", (long long)edges,
                    RP_MAX_ITEMS);
-  if (!ends) return RP_FAIL(error, REPEL_INVALID, "the graph's ends are NULL");
+  if (!ends && edges > 0) return RP_FAIL(error, REPEL_INVALID, "the graph's ends are NULL");
   for (int64_t i = 0; i < 2 * edges; i++)
     if (ends[i] < 0)
       return RP_FAIL(error, REPEL_INVALID, "edge %lld has vertex %d: vertices are numbered from 0",
                      (long long)(i / 2), ends[i]);
-  return weights ? rp_validate_weights("the list of edge weights", edges, weights, INFINITY, error)
-                 : REPEL_OK;
+  return weights && edges > 0
+             ? rp_validate_weights("the list of edge weights", edges, weights, INFINITY, error)
+             : REPEL_OK;
 }
 
 repel_status repel_measure_graph(int64_t edges, const int32_t *ends, const double *weights,

@@ -1,0 +1,321 @@
+"""The three rules for tables, word vectors, graphs in other forms, and formats that are refused."""
+
+import gzip
+import json
+import re
+import struct
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from command import files, run
+
+CITIES = "name,x\nOslo,0\nRome,100\nParis,200\n"
+POINTS = "--points cities.csv --bandwidth 1 --size 1"
+BY_CITY = np.array([1, 4, 100]) / 105
+
+
+def marginals(flags, content=None, name="in.txt"):
+    """The ids, the marginals and the summary."""
+    if content is not None:
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        flags += f" {name}"
+    summary = run(f"marginals {flags} --out out.jsonl").stderr
+    rows = [json.loads(line) for line in Path("out.jsonl").read_text().splitlines()]
+    return [row["item"] for row in rows], [row["marginal"] for row in rows], summary
+
+
+def refusal(flags, content):
+    Path("in.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return run(f"marginals {flags} in.txt", 2).stderr
+
+
+def law(rows):
+    """The marginals of L = X X^T."""
+    kernel = np.asarray(rows, float) @ np.transpose(rows)
+    return pytest.approx(np.diag(kernel @ np.linalg.inv(kernel + np.eye(len(kernel)))))
+
+
+# No line vanishes or merges.
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,2000,2005\nA,1.5,2.5\nB,2.5,1.5\nC,0.5,0.7\n",
+        "name,2020,2010,1990\nA,1,2,3\nB,2,1,5\n",
+        "name,2020\nA,1.5\nB,2.5\n",
+    ],
+)
+def test_a_header_of_a_word_and_years(text):
+    assert "--header yes" in refusal("--features", text)
+    assert len(marginals("--header yes --features", text)[0]) == text.count("\n") - 1
+
+
+def test_a_header_of_other_numbers_gets_a_note():
+    assert "--header yes" in marginals("--features", "n,400.5,410.5\nA,1.5,2\nB,2.5,1\n")[2]
+
+
+@pytest.mark.parametrize("name", ["inf", "Na", "true", "50%"])
+def test_a_column_named_like_a_number(name):
+    _, found, summary = marginals("--features", f"gdp,{name}\n1,2\n3,5\n")
+    assert found == law([[1, 2], [3, 5]])
+    assert f"columns  1 ('gdp'), 2 ('{name}')" in summary
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [
+        ("--points", "name,x,y\nrent,1.5,0.1\n% growth,0.2,9.5\nfood,0.3,0.4\n"),
+        ("--points", "name,x,y\n#,0.2,9.5\nfood,0.3,0.4\n"),
+        ("--graph", "source,target\n#python,java\njava,c\n"),
+    ],
+)
+def test_a_full_row_is_not_taken_for_a_comment(flag, text):
+    assert "may be a comment, or a row" in refusal(flag, text)
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [
+        ("--points", "name,x\n# of rooms,2\na,1\nb,3\n"),
+        ("--points", "1,2\n#3,4\n5,7\n"),
+        ("--graph", "a b\n# b\nb c\n"),
+        ("--graph", "1 2\n#2 3\n3 4\n"),
+    ],
+)
+def test_a_row_that_is_commented_out_gets_a_note(flag, text):
+    ids, _, summary = marginals(flag, text)
+    assert len(ids) == 2
+    assert "comments that may be rows (1), the first at line 2" in summary
+
+
+@pytest.mark.parametrize("text", ['"the 1 2\nof 3 5\nend." 0 1\n', 'n,x,y\n"the,1,2\nof,3,5\nend.",0,1\n'])
+def test_stray_quotes_merge_no_rows(text):
+    ids, found, _ = marginals("--id-column 1 --features", text)
+    assert (ids, found) == (['"the', "of", 'end."'], law([[1, 2], [3, 5], [0, 1]]))
+
+
+def test_any_row_labels_give_the_same_result():
+    """Or a refusal, or a note, where a bare label could be a comment or a number."""
+    rng = np.random.default_rng(15)
+    pieces = ['"', "#", "%", "```", "'", "NA", "inf", "7", "1e3", "the", "é", ".", "-", "(", "=", "x"]
+    same = 0
+    for trial in range(90):
+        rows = rng.normal(size=(rng.integers(3, 9), 2)).round(3)
+        delimiter, quoted, headed = ",\t; "[trial % 4], trial % 3 == 0, trial % 5 > 1
+        extra = [" ", ",", "\n"] if quoted else []
+        labels = ["".join(rng.choice(pieces + extra, rng.integers(1, 3))) + "abcdefghi"[i] * (trial % 7 > 0) for i in range(len(rows))]
+        if quoted:
+            labels = ['"' + label.replace('"', '""') + '"' for label in labels]
+        lines = [["name", "x", "y"]] * headed + [[a, *map(str, b)] for a, b in zip(labels, rows, strict=True)]
+        text = "".join(delimiter.join(line) + "\n" for line in lines)
+        done = run("marginals --features -", None, text)
+        if done.returncode == 0 and "may be rows" not in done.stderr:
+            assert [float(line.split()[-1]) for line in done.stdout.splitlines()] == law(rows), text
+            same += 1
+        else:
+            assert done.returncode in (0, 2), text
+            assert not quoted or trial % 7 == 0, text + done.stderr
+    assert same > 45
+
+
+# The summary names the columns.
+
+
+def test_row_names_are_left_out():
+    _, found, summary = marginals("--features", "rownames,x\n1,0.0\n2,0.5\n3,0.01\n")
+    assert found == law([[0], [0.5], [0.01]])
+    assert "columns  2 ('x')\n" in summary
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"), [("userId", [5, 5, 2, 9]), ("n", [1001, 1002, 1003, 1004]), ("n", [70, 3, 41, 8])]
+)
+def test_a_column_like_ids_gets_a_note(name, ids):
+    text = f"{name},x\n" + "".join(f"{one},0.{one}\n" for one in ids)
+    assert f"read column 1 ('{name}') as data" in marginals("--features", text)[2]
+
+
+# Side files, and columns in their place.
+
+
+@pytest.mark.parametrize("declared", ["--id-column name", ""])
+@pytest.mark.parametrize(
+    "side",
+    [
+        "name,q\nParis,10\nRome,2\nOslo,1\n",
+        "Paris 10\nBonn 7\nOslo 1\nRome 2\n",
+        ",q,land,city\n0,2,it,Rome\n1,10,fr,Paris\n2,1,no,Oslo\n",
+        ",q\n0,1\n1,2\n2,10\n",
+        "kind,q\nu,1\nv,2\nu,10\n",
+    ],
+)
+def test_a_side_file_is_matched_by_id(declared, side):
+    Path("cities.csv").write_text(CITIES)
+    assert marginals(f"{POINTS} {declared} --quality", side)[1] == pytest.approx(BY_CITY)
+
+
+def test_ids_that_are_numbers_or_do_not_match():
+    Path("cities.csv").write_text("id,x\n30,0\n10,100\n20,200\n")
+    flags = f"{POINTS} --id-column id --quality"
+    assert marginals(flags, "id,q\n10,2\n20,10\n30,1\n")[1] == pytest.approx(BY_CITY)
+    assert marginals(flags, "10 2\n20 10\n30 1\n")[1] == pytest.approx(BY_CITY)
+    assert "decimal commas" in refusal(flags, "10,2\n20,10\n30,1\n")
+    assert "'30' is missing" in refusal(flags, "id,q\n10,2\n20,10\n31,1\n")
+    assert "'10' comes twice" in refusal(flags, "id,q\n10,2\n20,10\n30,1\n10,3\n")
+
+
+def test_quality_weights_and_groups_may_name_a_column():
+    Path("cities.csv").write_text("name,q,x,land\nOslo,1,0,7\nRome,2,100,8\nParis,10,200,8\n")
+    _, found, summary = marginals(f"{POINTS} --drop land --quality q")
+    assert found == pytest.approx(BY_CITY)
+    assert "columns  3 ('x')\n" in summary
+    weighted = marginals("--matroid cities.csv --columns land --weights q")[1]
+    assert weighted == pytest.approx(np.array([49, 128, 640]) / 817)
+    picks = "greedy --points cities.csv --bandwidth 1 --size 2 --id-column name --quality q"
+    assert run(f"{picks} --groups land").stdout == "Paris Oslo\n"
+    Path("lands.csv").write_text("Rome,a\nOslo,b\nBonn,c\nParis,a\nBern,d\n")
+    assert run(f"{picks} --groups lands.csv").stdout == "Paris Oslo\n"
+    assert run(f"{picks} --by land").stdout == "7\tOslo\n8\tParis Rome\n"
+    assert "no file or column 'z'" in run(f"marginals {POINTS} --quality z", 2).stderr
+
+    np.save("a.npy", np.float32([[1, 0], [2, 100], [10, 200]]))
+    assert marginals("--points a.npy --bandwidth 1 --size 1 --quality 1")[1] == pytest.approx(BY_CITY)
+    Path("roads.csv").write_text("u,v,weight,firm\na,b,3,1\nb,c,2,1\nc,a,1,2\n")
+    assert run("greedy --graph roads.csv --groups firm").stdout == "0 2\n"
+    Path("q").write_text("10\n2\n1\n")
+    assert marginals(f"{POINTS} --quality q")[1] == pytest.approx(BY_CITY[::-1])
+
+
+# Word vectors.
+
+VECTORS = [[0.5, 0.75], [0.75, 0.5], [1, 0]]
+
+
+def binary(words, end):
+    rows = zip(words, VECTORS, strict=True)
+    return b"3 2\n" + b"".join(w.encode() + b" " + struct.pack("<2f", *v) + end for w, v in rows)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ('the 0.5 0.75\n" 0.75 0.5\nof 1.0 0.0\n', ["the", '"', "of"]),
+        ("# 0.5 0.75\n% 0.75 0.5\n, 1.0 0.0\n", ["#", "%", ","]),
+        ('3 2\nthe 0.5 0.75 \n" 0.75 0.5 \n. . . 1.0 0.0 \n', ["the", '"', ". . ."]),
+        ("3 2\r\n7 0.5 0.75\r\n1 0.75 0.5\r\n4 1 0\r\n", ["7", "1", "4"]),
+        ("9 2\na 0.5 0.75\nb 0.75 0.5\na 1 0\n", ["a", "b", "a#2"]),
+        (binary(["</s>", "é", "7"], b"\n"), ["</s>", "é", "7"]),
+        (gzip.compress(binary("abc", b""), mtime=0), list("abc")),
+    ],
+)
+def test_word_vectors(content, words):
+    assert marginals("--features", content)[:2] == (words, law(VECTORS))
+    assert marginals("--drop 1,3 --features", content)[:2] == ([0, 1, 2], law([[0.5], [0.75], [1]]))
+
+
+def test_a_plain_table_is_word_vectors_only_if_it_is_wide():
+    for width, ids in ((24, [0, 1]), (25, ["a", "b"])):
+        assert marginals("--features", f"a{' 0.5' * width}\nb{' 1.5' * width}\n")[0] == ids
+
+
+def test_damaged_word_vectors():
+    assert "line 3: expected a word and 2" in refusal("--points", "2 2\na 1 2\nb 1\n")
+    assert "line 3: expected a word and 2" in refusal("--points", "2 2\na 1 2\nb 1 2 3\n")
+    assert "word 3 of this binary" in refusal("--points", binary("abc", b"")[:-1])
+    assert "a row that lacks values" in refusal("--points", "5 2\n1 2 3\n4 5 6\n")
+
+
+# Graphs.
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,1\n1,0,1\n1,1,0\n",
+        ",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n",
+        "a b c\n0 2.5 2.5\n2.5 0 2.5\n2.5 2.5 0\n",
+        "0 1 1 0\n1 0 1 0\n1 1 0 0\n0 0 0 0\n",
+        "%%MatrixMarkt matrix coordinate pattern symmetric\n3 3 3\n2 1\n3 1\n3 2\n",
+    ],
+)
+def test_an_adjacency_matrix(text):
+    _, found, summary = marginals("--graph", text)
+    assert found == pytest.approx([2 / 3] * 3)
+    assert ("spanning forest" in summary) == text.startswith("0 1 1 0")
+
+
+def test_a_graph_with_no_edges():
+    Path("lone.mtx").write_text("%%MatrixMarket matrix coordinate pattern symmetric\n1 1 0\n")
+    assert run("sample --graph lone.mtx --samples 2").stdout == "\n\n"
+
+
+@pytest.mark.parametrize(
+    "banner", ["% saved by us\n%%MatrixMarket matrix coordinate real general\n", "%%Matrix Market matrix coordinate real\n", ""]
+)
+def test_a_damaged_banner(banner):
+    assert "MatrixMarket matrix" in refusal("--points", banner + "3 3 3\n1 1 .5\n2 2 1\n3 3 2\n")
+
+
+def test_pairs_listed_twice_and_times():
+    _, found, summary = marginals("--graph", "1 2\n2 1\n2 3\n1 3\n")
+    assert found == pytest.approx([0.4, 0.4, 0.6, 0.6])
+    assert "parallel edges" in summary
+    _, found, summary = marginals("--graph", "from,to,time\na,b,1\nb,c,50\nc,a,900\n")
+    assert found == pytest.approx([2 / 3] * 3)
+    assert "3 ('time'), so the graph is unweighted" in summary
+    assert "parallel" not in summary
+
+
+# Other formats.
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("GML", 'Creator "me"\ngraph\n[\n  node [ id 0 ]\n]\n'),
+        ("GraphML", '<?xml version="1.0"?>\n<!-- a -->\n<graphml xmlns="x">\n'),
+        ("Pajek", '*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2\n'),
+        ("Graphviz", "graph G {\n a -- b;\n}\n"),
+        ("JSON", '{"id": 1, "vector": [1, 2]}\n'),
+        ("safetensors", struct.pack("<Q", 56) + b'{"w":{"dtype":"F32"'),
+        ("Parquet", b"PAR1\x15\0"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(name, content):
+    for flag in ("--graph", "--points"):
+        assert re.search(f'{name}.*Convert it: python -c ".*"$', refusal(flag, content))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("DIMACS", "c a triangle\np edge 3 3\ne 1 2\ne 1 3\ne 2 3\n", [2 / 3] * 3),
+        ("METIS", "% a triangle\n3 3\n2 3\n1 3\n1 2\n", [2 / 3] * 3),
+        ("METIS", "3 3 1\n2 2 3 1\n1 2 3 1\n1 1 2 1\n", [0.8, 0.6, 0.6]),
+    ],
+)
+def test_the_line_that_converts_a_graph_works(name, text, expected):
+    line = re.search(f"{name}.*Convert it: (awk .* out.txt)", refusal("--graph", text))[1]
+    subprocess.run(line.replace("FILE", "in.txt"), shell=True, check=True)
+    assert marginals("--graph out.txt")[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["sets.parquet", "sets.XLSX", "sets.json", "sets.csv.zst"])
+def test_a_format_that_is_not_written_is_refused(name):
+    for command in ("sample", "marginals", "greedy"):
+        assert name in run(f"{command} --bernoulli - --out {name}", 2, "0.5\n").stderr
+    assert files() == []
+
+
+def test_zero_padding_after_gzip():
+    assert marginals("--bernoulli", gzip.compress(b"0.5\n0.25\n") + bytes(70000))[1] == [0.5, 0.25]
+
+
+def test_a_blank_last_line_is_no_sample_of_a_fixed_size():
+    model = "--synthetic step:n=6,k=2,high=3 --size 2 --seed 1"
+    samples = run(f"sample {model} --samples 2000").stdout
+    assert "2000 samples" in run(f"check {model} --from -", 0, samples + "\n").stderr
+    run(f"check {model} --from -", 1, "\n" + samples)
