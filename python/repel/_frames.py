@@ -157,15 +157,16 @@ def matched_rows(what: str, side: Any, ids: Any, source: Any = None) -> list[int
     lost: list[Hashable] = []
     for keys in own:
         rows = {key: row for row, key in enumerate(keys)}
-        for items in wanted:
-            unique = len(rows) == len(keys)
-            if keys == items and (unique or keys is own[-1]):
-                return None
+        unique = len(rows) == len(keys)
+        if keys in wanted and (unique or keys is own[-1]):
+            return None
+        for items in wanted[::-1]:
             missing = [item for item in items if item not in rows]
+            if len(set(items)) < len(items) or 2 * len(missing) >= len(items):
+                continue
             if unique and not missing:
                 return [rows[item] for item in items]
-            if len(set(items)) == len(items) and 2 * len(missing) < len(items):
-                lost = missing or [key for row, key in enumerate(keys) if rows[key] != row]
+            lost = missing or [key for row, key in enumerate(keys) if rows[key] != row]
         if lost:
             break
     if lost or (ids is not None and row_ids(side) is not None):

@@ -37,7 +37,7 @@ def _as_ends(edges: Any) -> Items:
     if hasattr(edges, "__array__"):
         array = np.asarray(edges)
         if array.shape[1:] == (2,) and _are_vertex_numbers(array):
-            return np.require(array, np.int32, "CA")
+            return np.require(array, np.int32, ["C", "A"])
         edges = array.tolist()
     if not hasattr(edges, "__iter__"):
         raise TypeError(f"edges must be a graph, a matrix or pairs of vertices, not {edges!r:.40}")

@@ -31,6 +31,7 @@ def noted(constructor, *arguments, **options):
     return measure.marginals(), "\n".join(str(one.message) for one in caught)
 
 
+FROM_FILES = {}
 X, U, V = [0.5, 0.25, 2.0, 1.5], list("abca"), list("bcad")
 
 
@@ -62,9 +63,6 @@ def test_a_frame_is_read_as_its_file_is(frame, model, columns, note):
     assert note in notes if note else not notes
 
 
-FROM_FILES = {}
-
-
 def test_a_column_of_vectors_is_the_points(frame):
     vectors = [[1.0, 2.0], [0.5, 0.0], [3.0, 1.0]]
     expected = pytest.approx(repel.features(vectors).marginals())
@@ -75,7 +73,7 @@ def test_a_column_of_vectors_is_the_points(frame):
     assert noted(repel.features, table["vector"]) == (expected, "")
     for bad in (None, [1.0]):
         with pytest.raises(ValueError, match="row 1 of column 'v'"):
-            repel.features(frame({"x": [1, 2], "v": [[1.0, 2.0], bad]}))
+            noted(repel.features, frame({"x": [1, 2], "v": [[1.0, 2.0], bad]}))
     with pytest.raises(ValueError, match="'a', 'b' all hold vectors"):
         repel.features(frame({"a": vectors, "b": vectors}))
 
@@ -104,6 +102,12 @@ def test_qualities_by_name_and_by_id(frame):
             marginals(table, series.drop("Rome"))
     with pytest.raises(ValueError, match="no column is named 'z'"):
         marginals(frame(CITIES), "z")
+
+
+def test_a_category_is_no_id():
+    table = pd.DataFrame({"kind": pd.Categorical([2, 0, 1]), "x": CITIES["x"]})
+    quality = pd.Series([1, 2, 10])
+    assert noted(repel.points, table, quality=quality, bandwidth=1, size=1)[0] == BY_CITY
 
 
 def test_errors_are_repels_own(frame):

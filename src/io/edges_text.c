@@ -121,10 +121,10 @@ static repel_status add_edge(edge_reader *reader, const rp_record *record) {
   RP_TRY(
       rp_add_edge(reader->builder, from, to, weight.kind == RP_CELL_EMPTY ? NULL : &weight.value));
   int64_t id = reader->layout.columns.id, group = reader->layout.columns.groups;
-  rp_cell none = rp_cell_of(rp_span_of(""));
-  if (group >= 0)
-    RP_TRY(rp_add_group(input, &reader->builder->edges->groups,
-                        group < record->count ? &record->cells[group] : &none));
+  if (group >= 0) {
+    rp_cell cell = group < record->count ? record->cells[group] : rp_cell_of(rp_span_of(""));
+    RP_TRY(rp_add_group(input, &reader->builder->edges->groups, &cell));
+  }
   if (id < 0) return REPEL_OK;
   return rp_add_id(input, &reader->builder->edges->ids, record->cells[id].span, record->line, id);
 }

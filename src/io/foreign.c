@@ -118,14 +118,13 @@ static const char *skip_preamble(const char *text) {
   }
 }
 
-repel_status rp_refuse_foreign(const rp_input *input, rp_span start, bool text) {
-  const char *first = text ? skip_preamble(start.text) : NULL;
+rp_foreign rp_find_foreign(const char *start, size_t length, bool text) {
+  const char *first = text ? skip_preamble(start) : NULL;
   const format *all = text ? TEXT : BINARY, *end = all + (text ? RP_COUNT(TEXT) : RP_COUNT(BINARY));
   for (const format *one = all; one < end; one++)
     if (text ? matches(first, one->signature)
-             : start.length >= one->offset + one->length &&
-                   !memcmp(start.text + one->offset, one->signature, one->length))
-      return RP_BAD_FILE(input, "this is %s, which Repel does not read. Convert it: %s", one->name,
-                         one->conversion);
-  return REPEL_OK;
+             : length >= one->offset + one->length &&
+                   !memcmp(start + one->offset, one->signature, one->length))
+      return (rp_foreign){one->name, one->conversion};
+  return (rp_foreign){0};
 }

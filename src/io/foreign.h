@@ -1,13 +1,20 @@
-/* Formats that Repel does not read. Each is refused by name, with a line that converts it. */
+/* Formats that Repel does not read, each with a line that converts it. */
 #ifndef REPEL_IO_FOREIGN_H
 #define REPEL_IO_FOREIGN_H
 
-#include "io/input.h"
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "base/shared.h"
 
 RP_BEGIN_C
 
-/* `start` is the file's first bytes. Text formats are looked for only if `text`. */
-repel_status rp_refuse_foreign(const rp_input *input, rp_span start, bool text);
+typedef struct rp_foreign {
+  const char *name, *conversion; /* NULL for any other format */
+} rp_foreign;
+
+/* By a file's first bytes, which a NUL follows. Looks among the `text` formats, or the others. */
+rp_foreign rp_find_foreign(const char *start, size_t length, bool text);
 
 RP_END_C
 #endif

@@ -180,8 +180,12 @@ static bool starts_with(const rp_stage *stage, const char *signature, size_t len
 
 #define SIGNED(text) text, sizeof(text) - 1
 
-static rp_span start_of(const rp_stage *stage) {
-  return (rp_span){stage->data + stage->start, (size_t)waiting(stage)};
+static repel_status refuse_foreign(const rp_input *input, bool text) {
+  const rp_stage *top = input->top;
+  rp_foreign found = rp_find_foreign(top->data + top->start, (size_t)waiting(top), text);
+  return found.name ? RP_BAD_FILE(input, "this is %s, which Repel does not read. Convert it: %s",
+                                  found.name, found.conversion)
+                    : REPEL_OK;
 }
 
 /* Read as a table, a file with a damaged banner would pass for three columns of numbers. */
@@ -215,7 +219,7 @@ static repel_status start_text(rp_input *input) {
   if (input->big_endian || is_utf16(input->top, false)) (++input->top)->produce = produce_utf8;
   RP_TRY(fill(input, input->top, SIGNATURE));
   if (starts_with(input->top, SIGNED("\xEF\xBB\xBF"))) input->top->start += 3;
-  if (has_market_banner(start_of(input->top).text)) input->format = RP_FORMAT_MARKET;
+  if (has_market_banner(input->top->data + input->top->start)) input->format = RP_FORMAT_MARKET;
   return REPEL_OK;
 }
 
@@ -233,15 +237,14 @@ repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, r
   input->top->produce = produce_file;
   RP_TRY(fill(input, input->top, SIGNATURE));
   if (starts_with(input->top, SIGNED("\x1F\x8B"))) RP_TRY(start_inflating(input));
-  RP_TRY(rp_refuse_foreign(input, start_of(input->top), false));
+  RP_TRY(refuse_foreign(input, false));
   if (!starts_with(input->top, SIGNED("\x93NUMPY"))) return start_text(input);
   input->format = RP_FORMAT_NPY;
   return REPEL_OK;
 }
 
 repel_status rp_input_expect_table(rp_input *input) {
-  return input->format == RP_FORMAT_TEXT ? rp_refuse_foreign(input, start_of(input->top), true)
-                                         : REPEL_OK;
+  return input->format == RP_FORMAT_TEXT ? refuse_foreign(input, true) : REPEL_OK;
 }
 
 void rp_input_close(rp_input *input) {

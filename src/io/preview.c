@@ -161,7 +161,7 @@ bool rp_preview_counts(const rp_preview *preview, int first, int64_t column) {
 
 bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column,
                          const rp_keys *keys) {
-  int found = 0;
+  int64_t found = 0;
   for (int i = first; keys && keys->count > 0 && i < preview->count; i++) {
     if (column >= preview->records[i].count) return false;
     rp_span key = preview->records[i].cells[column].span;

@@ -247,6 +247,11 @@ def test_an_adjacency_matrix(text):
     assert ("spanning forest" in summary) == text.startswith("0 1 1 0")
 
 
+def test_a_bad_cell_of_an_adjacency_matrix_is_pointed_out():
+    text = "Roads\n0,1,1,0\n1,0,NA,0\n1,1,0,1\n0,0,1,0\n"
+    assert "line 3, column 3: 'NA' is a missing value" in refusal("--graph", text)
+
+
 def test_a_graph_with_no_edges():
     Path("lone.mtx").write_text("%%MatrixMarket matrix coordinate pattern symmetric\n1 1 0\n")
     assert run("sample --graph lone.mtx --samples 2").stdout == "\n\n"
