@@ -238,6 +238,10 @@ static const char *doubt_first_edge(const rp_edge_layout *layout, const rp_edge_
   if (record->count == 3 && rp_cell_is_integer(cell) && cell[1].value == cell->value &&
       cell[2].value == (double)(edges->count - 1) && cell->value >= vertices - 1)
     return "the sizes of a Matrix Market file that has lost its banner";
+  if (record->count == 2 && cell->value == (double)(edges->count - 1) &&
+      2 * cell[1].value == cell->value * (double)preview->width && cell->value + 1 >= vertices &&
+      preview->width > 2)
+    return "the sizes of a METIS graph, which Repel does not read";
   bool pandas = record->count == 3 && preview->dialect.delimiter != ' ';
   for (int j = 0; pandas && j < 3; j++) pandas = rp_cell_is_integer(&cell[j]) && cell[j].value == j;
   for (int i = layout->first + 1; pandas && i < preview->count; i++)

@@ -91,7 +91,9 @@ def test_a_row_that_is_commented_out_gets_a_note(flag, text):
     assert "comments that may be rows (1), the first at line 2" in summary
 
 
-@pytest.mark.parametrize("text", ['"the 1 2\nof 3 5\nend." 0 1\n', 'n,x,y\n"the,1,2\nof,3,5\nend.",0,1\n'])
+@pytest.mark.parametrize(
+    "text", ['"the 1 2\nof 3 5\nend." 0 1\n', 'n,x,y\n"the,1,2\nof,3,5\nend.",0,1\n']
+)
 def test_stray_quotes_merge_no_rows(text):
     ids, found, _ = marginals("--id-column 1 --features", text)
     assert (ids, found) == (['"the', "of", 'end."'], law([[1, 2], [3, 5], [0, 1]]))
@@ -100,16 +102,39 @@ def test_stray_quotes_merge_no_rows(text):
 def test_any_row_labels_give_the_same_result():
     """Or a refusal, or a note, where a bare label could be a comment or a number."""
     rng = np.random.default_rng(15)
-    pieces = ['"', "#", "%", "```", "'", "NA", "inf", "7", "1e3", "the", "é", ".", "-", "(", "=", "x"]
+    pieces = [
+        '"',
+        "#",
+        "%",
+        "```",
+        "'",
+        "NA",
+        "inf",
+        "7",
+        "1e3",
+        "the",
+        "é",
+        ".",
+        "-",
+        "(",
+        "=",
+        "x",
+    ]
     same = 0
     for trial in range(90):
         rows = rng.normal(size=(rng.integers(3, 9), 2)).round(3)
         delimiter, quoted, headed = ",\t; "[trial % 4], trial % 3 == 0, trial % 5 > 1
         extra = [" ", ",", "\n"] if quoted else []
-        labels = ["".join(rng.choice(pieces + extra, rng.integers(1, 3))) + "abcdefghi"[i] * (trial % 7 > 0) for i in range(len(rows))]
+        labels = [
+            "".join(rng.choice(pieces + extra, rng.integers(1, 3)))
+            + "abcdefghi"[i] * (trial % 7 > 0)
+            for i in range(len(rows))
+        ]
         if quoted:
             labels = ['"' + label.replace('"', '""') + '"' for label in labels]
-        lines = [["name", "x", "y"]] * headed + [[a, *map(str, b)] for a, b in zip(labels, rows, strict=True)]
+        lines = [["name", "x", "y"]] * headed + [
+            [a, *map(str, b)] for a, b in zip(labels, rows, strict=True)
+        ]
         text = "".join(delimiter.join(line) + "\n" for line in lines)
         done = run("marginals --features -", None, text)
         if done.returncode == 0 and "may be rows" not in done.stderr:
@@ -131,7 +156,8 @@ def test_row_names_are_left_out():
 
 
 @pytest.mark.parametrize(
-    ("name", "ids"), [("userId", [5, 5, 2, 9]), ("n", [1001, 1002, 1003, 1004]), ("n", [70, 3, 41, 8])]
+    ("name", "ids"),
+    [("userId", [5, 5, 2, 9]), ("n", [1001, 1002, 1003, 1004]), ("n", [70, 3, 41, 8])],
 )
 def test_a_column_like_ids_gets_a_note(name, ids):
     text = f"{name},x\n" + "".join(f"{one},0.{one}\n" for one in ids)
@@ -182,7 +208,9 @@ def test_quality_weights_and_groups_may_name_a_column():
     assert "no file or column 'z'" in run(f"marginals {POINTS} --quality z", 2).stderr
 
     np.save("a.npy", np.float32([[1, 0], [2, 100], [10, 200]]))
-    assert marginals("--points a.npy --bandwidth 1 --size 1 --quality 1")[1] == pytest.approx(BY_CITY)
+    assert marginals("--points a.npy --bandwidth 1 --size 1 --quality 1")[1] == pytest.approx(
+        BY_CITY
+    )
     Path("roads.csv").write_text("u,v,weight,firm\na,b,3,1\nb,c,2,1\nc,a,1,2\n")
     assert run("greedy --graph roads.csv --groups firm").stdout == "0 2\n"
     Path("q").write_text("10\n2\n1\n")
@@ -258,7 +286,12 @@ def test_a_graph_with_no_edges():
 
 
 @pytest.mark.parametrize(
-    "banner", ["% saved by us\n%%MatrixMarket matrix coordinate real general\n", "%%Matrix Market matrix coordinate real\n", ""]
+    "banner",
+    [
+        "% saved by us\n%%MatrixMarket matrix coordinate real general\n",
+        "%%Matrix Market matrix coordinate real\n",
+        "",
+    ],
 )
 def test_a_damaged_banner(banner):
     assert "MatrixMarket matrix" in refusal("--points", banner + "3 3 3\n1 1 .5\n2 2 1\n3 3 2\n")
@@ -306,6 +339,12 @@ def test_the_line_that_converts_a_graph_works(name, text, expected):
     line = re.search(f"{name}.*Convert it: (awk .* out.txt)", refusal("--graph", text))[1]
     subprocess.run(line.replace("FILE", "in.txt"), shell=True, check=True)
     assert marginals("--graph out.txt")[1] == pytest.approx(expected)
+
+
+def test_a_metis_graph_whose_first_lines_could_be_weighted_edges():
+    lists = ([(v + step) % 900 + 1 for step in (300, 450, 600)] for v in range(900))
+    text = "900 1350\n" + "".join(" ".join(map(str, one)) + "\n" for one in lists)
+    assert "METIS" in refusal("--graph", text)
 
 
 @pytest.mark.parametrize("name", ["sets.parquet", "sets.XLSX", "sets.json", "sets.csv.zst"])
