@@ -1,13 +1,15 @@
 #include "io/keys.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "io/columns.h"
 #include "io/roles.h"
 
 static rp_span key_of(const rp_keys *keys, int64_t i) {
   int64_t number = keys->numbers ? keys->numbers[i] : i;
-  return rp_span_of(number < 0 ? "" : rp_name(keys->names, number));
+  return rp_span_of(number < 0 || !rp_has_names(keys->names) ? "" : rp_name(keys->names, number));
 }
 
 /* R and pandas number the rows of whatever they save, so that says nothing of the items. */
@@ -20,14 +22,22 @@ static bool only_numbers_rows(const rp_keys *keys) {
   return keys->index && (start == 0 || start == 1);
 }
 
-repel_status rp_match_keys(const rp_input *input, const rp_keys *items, const rp_keys *side,
-                           int32_t **rows) {
+static bool are_same(const rp_keys *items, const rp_keys *side) {
+  for (int64_t i = 0; items->count == side->count && i < items->count; i++)
+    if (!rp_span_equals(key_of(items, i), key_of(side, i))) return false;
+  return items->count == side->count;
+}
+
+static repel_status match(const rp_input *input, const rp_keys *items, const rp_keys *side,
+                          int32_t **rows) {
   if (side->count == 0) return REPEL_OK;
-  int64_t same = 0, found = 0, lost = -1;
-  while (same < RP_MIN(items->count, side->count) &&
-         rp_span_equals(key_of(items, same), key_of(side, same)))
-    same++;
-  if (same == items->count && same == side->count) return REPEL_OK;
+  int64_t found = 0, lost = -1;
+  if (are_same(items, side)) {
+    if (items->names->count < items->count)
+      RP_NOTE(input, "took the rows in the items' order, as their labels repeat. To match them by "
+                     "id, give both files a column of distinct ids");
+    return REPEL_OK;
+  }
   if (only_numbers_rows(side) && !items->index) return REPEL_OK;
 
   RP_AUTO int32_t *row_of = RP_NEW(int32_t, side->names->count); /* from 1, or -1 for several */
@@ -60,9 +70,64 @@ repel_status rp_match_keys(const rp_input *input, const rp_keys *items, const rp
   return REPEL_OK;
 }
 
+/* ---- Ids that are distinct only within a model ---- */
+
+static rp_keys models_of(const rp_keys *keys) {
+  const rp_labels *models = keys->models;
+  return (rp_keys){.names = &models->names, .numbers = models->numbers, .count = models->count};
+}
+
+/* Renames each row by its id and its model. `keys` becomes a view of `pairs`. */
+static repel_status pair_up(const rp_input *input, rp_keys *keys, rp_labels *pairs) {
+  rp_keys models = models_of(keys);
+  RP_AUTO char *text = NULL;
+  int64_t capacity = 0;
+  for (int64_t i = 0; i < keys->count; i++) {
+    rp_span id = key_of(keys, i), model = key_of(&models, i);
+    size_t room = id.length + model.length + sizeof " (model )";
+    RP_TRY(rp_input_reserve(input, &text, &capacity, (int64_t)room, 1));
+    snprintf(text, room, "%s (model %s)", id.text, model.text);
+    RP_TRY(rp_add_label(input, pairs, rp_span_of(text), true, 0, 0));
+  }
+  keys->names = &pairs->names;
+  keys->numbers = pairs->numbers;
+  return REPEL_OK;
+}
+
+static bool share_an_id(const rp_keys *items, const rp_keys *side) {
+  if (side->count == 0 || only_numbers_rows(side)) return false;
+  for (int64_t i = 0; i < items->count; i++) {
+    rp_span key = key_of(items, i);
+    if (rp_names_find(side->names, key.text, key.length) >= 0) return true;
+  }
+  return false;
+}
+
+repel_status rp_match_keys(const rp_input *input, const rp_keys *items, const rp_keys *side,
+                           int32_t **rows) {
+  if (!items->models || !side->models) return match(input, items, side, rows);
+  rp_keys item_models = models_of(items), side_models = models_of(side);
+  if (share_an_id(items, side)) {
+    __attribute__((cleanup(rp_labels_free))) rp_labels item_pairs = {0}, side_pairs = {0};
+    rp_keys wanted = *items, own = *side;
+    RP_TRY(pair_up(input, &wanted, &item_pairs));
+    RP_TRY(pair_up(input, &own, &side_pairs));
+    RP_TRY(match(input, &wanted, &own, rows));
+  } else {
+    RP_TRY(match(input, items, side, rows));
+  }
+  if (*rows || are_same(&item_models, &side_models)) return REPEL_OK;
+  return RP_BAD_FILE(input, "its rows' models are not in the items' order. Put them in that order, "
+                            "or give both files the items' ids and pass --id-column");
+}
+
 rp_keys rp_keys_of(const rp_names *ids, const rp_labels *labels, const rp_key_column *column) {
-  bool declared = rp_has_names(ids) || column->declared;
-  return rp_has_names(ids) ? (rp_keys){ids, NULL, ids->count, column->name, declared, column->index}
-                           : (rp_keys){&labels->names, labels->numbers, labels->count,
-                                       column->name,   declared,        column->index};
+  bool named = rp_has_names(ids);
+  return (rp_keys){.names = named ? ids : &labels->names,
+                   .numbers = named ? NULL : labels->numbers,
+                   .count = named ? ids->count : labels->count,
+                   .name = column->name,
+                   .declared = named || column->declared,
+                   .index = column->index,
+                   .models_name = column->models_name};
 }

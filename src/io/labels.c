@@ -52,9 +52,11 @@ static repel_status match(const rp_input *input, const rp_keys *items, const rp_
                           int64_t header, rp_labels *labels, bool *matched) {
   rp_span name = rp_span_of(keys->numbers[0] < 0 ? "" : rp_name(&keys->names, keys->numbers[0]));
   header &= items->count == 0 || rp_names_find(items->names, name.text, name.length) < 0;
-  rp_keys own = {
-      &keys->names, keys->numbers + header,           keys->count - header, header ? name.text : "",
-      false,        header && rp_names_an_index(name)};
+  rp_keys own = {.names = &keys->names,
+                 .numbers = keys->numbers + header,
+                 .count = keys->count - header,
+                 .name = header ? name.text : "",
+                 .index = header && rp_names_an_index(name)};
   RP_AUTO int32_t *rows = NULL;
   RP_TRY(rp_match_keys(input, items, &own, &rows));
   *matched = rows != NULL;

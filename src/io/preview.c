@@ -159,17 +159,33 @@ bool rp_preview_counts(const rp_preview *preview, int first, int64_t column) {
   return first < preview->count;
 }
 
-bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column,
-                         const rp_keys *keys) {
-  int64_t found = 0;
-  for (int i = first; keys && keys->count > 0 && i < preview->count; i++) {
+bool rp_preview_is_distinct(const rp_preview *preview, int first, int64_t column) {
+  for (int i = first; i < preview->count; i++) {
     if (column >= preview->records[i].count) return false;
     rp_span key = preview->records[i].cells[column].span;
     for (int k = first; k < i; k++)
       if (rp_span_equals(key, preview->records[k].cells[column].span)) return false;
-    found += rp_names_find(keys->names, key.text, key.length) >= 0;
   }
-  return found > 1 && 2 * found > RP_MIN(preview->count - first, keys->count);
+  return true;
+}
+
+int rp_preview_count_among(const rp_preview *preview, int first, int64_t column,
+                           const rp_names *names) {
+  int found = 0;
+  for (int i = first; rp_has_names(names) && i < preview->count; i++) {
+    if (column >= preview->records[i].count) continue;
+    rp_span key = preview->records[i].cells[column].span;
+    found += rp_names_find(names, key.text, key.length) >= 0;
+  }
+  return found;
+}
+
+bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column,
+                         const rp_keys *keys) {
+  if (!keys || keys->count == 0) return false;
+  int64_t found = rp_preview_count_among(preview, first, column, keys->names);
+  return found > 1 && 2 * found > RP_MIN(preview->count - first, keys->count) &&
+         rp_preview_is_distinct(preview, first, column);
 }
 
 void rp_preview_note(const rp_input *input, const rp_preview *preview, int titles,

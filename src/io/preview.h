@@ -35,6 +35,13 @@ bool rp_preview_is_numeric(const rp_preview *preview, int first, int64_t column)
 /* Whether a column counts 0, 1, 2... or 1, 2, 3..., in the records from `first` on. */
 bool rp_preview_counts(const rp_preview *preview, int first, int64_t column);
 
+/* Whether no value comes twice in a column, in the records from `first` on. */
+bool rp_preview_is_distinct(const rp_preview *preview, int first, int64_t column);
+
+/* How many of those records have one of the `names` in a column. */
+int rp_preview_count_among(const rp_preview *preview, int first, int64_t column,
+                           const rp_names *names);
+
 /* Whether a column holds distinct values, most of them among `keys`, which may be NULL. */
 bool rp_preview_has_keys(const rp_preview *preview, int first, int64_t column, const rp_keys *keys);
 

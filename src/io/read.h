@@ -20,9 +20,11 @@ typedef struct rp_keys {
   const rp_names *names;
   const int32_t *numbers; /* of each row's name, or -1 for none; NULL if row i has name i */
   int64_t count;
-  const char *name; /* the column's, or "" */
-  bool declared;    /* the keys are known to be ids */
-  bool index;       /* the column is a saved index */
+  const char *name;               /* the column's, or "" */
+  bool declared;                  /* the keys are known to be ids */
+  bool index;                     /* the column is a saved index */
+  const struct rp_labels *models; /* each row's, under --by; else NULL */
+  const char *models_name;        /* their column's, or "" */
 } rp_keys;
 
 /* The command's flags, which messages name. A column is given by its name in the header, or by its
@@ -62,7 +64,7 @@ typedef enum rp_shape {
 } rp_shape;
 
 typedef struct rp_key_column {
-  char name[64];
+  char name[64], models_name[64];
   bool declared, index;
 } rp_key_column;
 
@@ -89,8 +91,10 @@ typedef struct rp_table {
 } rp_table;
 
 static inline rp_keys rp_table_keys(const rp_table *table) {
-  return rp_keys_of(&table->ids, table->row_ids.count ? &table->row_ids : &table->keys,
-                    &table->key_column);
+  rp_keys keys = rp_keys_of(&table->ids, table->row_ids.count ? &table->row_ids : &table->keys,
+                            &table->key_column);
+  if (table->models.count) keys.models = &table->models;
+  return keys;
 }
 
 /* Reads delimited text, word vectors, .npy or Matrix Market. */

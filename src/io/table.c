@@ -63,7 +63,7 @@ static repel_status make_vector(const rp_input *input, rp_table *table) {
 static repel_status match_rows(const rp_input *input, const rp_keys *items, rp_table *table) {
   rp_keys own = rp_table_keys(table);
   RP_AUTO int32_t *rows = NULL;
-  if (own.count == table->rows) RP_TRY(rp_match_keys(input, items, &own, &rows));
+  if (own.count == table->rows || own.models) RP_TRY(rp_match_keys(input, items, &own, &rows));
   if (!rows) return REPEL_OK;
   double *values = RP_NEW(double, items->count);
   if (!values) return RP_INPUT_NO_MEMORY(input);

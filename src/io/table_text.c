@@ -96,39 +96,102 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
   return rp_add_id(input, &table->ids, record->cells[columns->id].span, record->line, columns->id);
 }
 
-/* How well a column would name the rows, or 0. A side file's best is the one with the items' ids.
- */
-static int rank_as_key(const table_reader *reader, int64_t j) {
+/* How well a column would name the rows. A side file's best is the one with the items' ids. */
+typedef enum key_rank {
+  NO_KEY,
+  KEY_INDEX,
+  KEY_TEXT,
+  KEY_DISTINCT_TEXT,
+  KEY_NUMERIC_IDS,
+  KEY_TEXT_IDS,
+  KEY_SAME_NAME
+} key_rank;
+
+static bool is_named(const table_reader *reader, int64_t j, const char *name) {
+  rp_span own = reader->columns.names[j];
+  return name && own.length && rp_span_equals(own, rp_span_of(name));
+}
+
+static key_rank rank_as_key(const table_reader *reader, int64_t j) {
   const rp_keys *items = reader->options->match;
-  rp_span name = reader->columns.names[j];
+  const rp_preview *preview = &reader->preview;
   int first = reader->layout.first;
-  bool text = !rp_preview_is_numeric(&reader->preview, first, j);
-  if (items && items->name && name.length && rp_span_equals(name, rp_span_of(items->name)))
-    return 5;
-  if ((text || j == 0) && rp_preview_has_keys(&reader->preview, first, j, items))
-    return text ? 4 : 3;
-  if (text && first < reader->preview.count && j < reader->preview.records[first].filled) return 2;
-  return j == 0 && rp_names_an_index(name);
+  bool text = !rp_preview_is_numeric(preview, first, j);
+  if (items && is_named(reader, j, items->name)) return KEY_SAME_NAME;
+  if ((text || j == 0) && rp_preview_has_keys(preview, first, j, items))
+    return text ? KEY_TEXT_IDS : KEY_NUMERIC_IDS;
+  if (text && first < preview->count && j < preview->records[first].filled)
+    return rp_preview_is_distinct(preview, first, j) ? KEY_DISTINCT_TEXT : KEY_TEXT;
+  return j == 0 && rp_names_an_index(reader->columns.names[j]) ? KEY_INDEX : NO_KEY;
+}
+
+/* A side file's column of models, or -1: it is named as the items' is, or holds their names. */
+static int64_t find_models(const table_reader *reader, const rp_keys *items) {
+  const rp_preview *preview = &reader->preview;
+  int first = reader->layout.first, rows = preview->count - first;
+  int64_t found = -1;
+  for (int64_t j = 0; j < reader->columns.width; j++) {
+    if (is_named(reader, j, items->name)) continue;
+    if (is_named(reader, j, items->models_name)) return j;
+    if (found < 0 && !rp_preview_is_numeric(preview, first, j) &&
+        rp_preview_count_among(preview, first, j, &items->models->names) == rows &&
+        rp_preview_count_among(preview, first, j, items->names) < rows)
+      found = j;
+  }
+  return found;
+}
+
+static void leave_out(rp_columns *columns, int64_t j) {
+  int64_t count = 0;
+  for (int64_t k = 0; k < columns->count; k++)
+    if (columns->chosen[k] != j) columns->chosen[count++] = columns->chosen[k];
+  columns->count = count;
+}
+
+static void copy_name(rp_span name, char *copy, size_t room) {
+  if (name.text && name.length < room) memcpy(copy, name.text, name.length);
 }
 
 static void choose_key(table_reader *reader) {
   rp_columns *columns = &reader->columns;
   const rp_read_options *options = reader->options;
+  rp_key_column *column = &reader->table->key_column;
   bool wanted = (options->keep_keys || options->match) && columns->id < 0 && columns->width > 1;
-  int best = 0;
+  if (wanted && options->match && options->match->models) {
+    columns->by = find_models(reader, options->match);
+    leave_out(columns, columns->by);
+  }
+  if (columns->by >= 0)
+    copy_name(columns->names[columns->by], column->models_name, sizeof column->models_name);
+  key_rank best = NO_KEY;
   for (int64_t j = 0; wanted && j < columns->width; j++) {
-    int rank = j == columns->by || j == columns->groups ? 0 : rank_as_key(reader, j);
+    key_rank rank = j == columns->by || j == columns->groups ? NO_KEY : rank_as_key(reader, j);
     if (rank > best) best = rank, reader->key = j;
   }
   int64_t j = RP_MAX(columns->id, reader->key);
   if (j < 0) return;
-  rp_key_column *column = &reader->table->key_column;
   column->index = rp_names_an_index(columns->names[j]);
-  if (!column->index && columns->names[j].length < sizeof column->name && columns->names[j].text)
-    memcpy(column->name, columns->names[j].text, columns->names[j].length);
-  if (best >= 3) /* ids that are numbers are no data either; a side file has all its columns */
-    memmove(columns->chosen + j, columns->chosen + j + 1,
-            (size_t)(--columns->count - j) * sizeof(int32_t));
+  if (!column->index) copy_name(columns->names[j], column->name, sizeof column->name);
+  /* Ids that are numbers are no data either. */
+  if (best >= KEY_NUMERIC_IDS && columns->count > 1) leave_out(columns, j);
+}
+
+/* A side file that is one row has its ids, if any, in the header. */
+static repel_status take_header_as_keys(table_reader *reader, const int32_t *kept, int64_t count) {
+  const rp_keys *items = reader->options->match;
+  rp_table *table = reader->table;
+  if (!items || table->rows > 1 || count < 2) return REPEL_OK;
+  rp_labels_free(&table->keys);
+  rp_labels_free(&table->models);
+  if (!reader->layout.header || items->count == 0) return REPEL_OK;
+  bool all_ids = items->declared;
+  for (int64_t n = 0; n < count; n++) {
+    rp_span name = reader->columns.names[reader->columns.chosen[kept[n]]];
+    all_ids = all_ids && name.length && rp_names_find(items->names, name.text, name.length) >= 0;
+    RP_TRY(rp_add_label(reader->input, &table->keys, name, true, 0, 0));
+  }
+  table->key_column = (rp_key_column){.index = !all_ids}; /* pandas numbers columns too */
+  return REPEL_OK;
 }
 
 static repel_status read_rows(table_reader *reader) {
@@ -262,6 +325,7 @@ static repel_status keep_numeric_columns(table_reader *reader) {
   if (reader->gap_seen)
     RP_NOTE(input, "skipped empty rows, the first at line %" PRId64 ". They are not items",
             reader->gap_seen);
+  RP_TRY(take_header_as_keys(reader, kept, count));
   return rp_table_keep(input, reader->table, kept, count);
 }
 

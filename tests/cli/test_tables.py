@@ -193,6 +193,52 @@ def test_ids_that_are_numbers_or_do_not_match():
     assert "'10' comes twice" in refusal(flags, "id,q\n10,2\n20,10\n30,1\n10,3\n")
 
 
+def test_a_category_before_the_names_is_not_the_key():
+    Path("cities.csv").write_text("cat,name,x\nu,Oslo,0\nu,Rome,100\nv,Paris,200\n")
+    side = "cat,name,q\nu,Rome,2\nu,Oslo,1\nv,Paris,10\n"
+    assert marginals(f"{POINTS} --quality", side)[1] == pytest.approx(BY_CITY)
+    _, found, summary = marginals(f"{POINTS} --quality", "cat,q\nu,1\nu,2\nv,10\n")
+    assert found == pytest.approx(BY_CITY)
+    assert "in the items' order" in summary
+    Path("cities.csv").write_text("cat,name,x\nu,a,0\nu,b,100\nv,a,200\n")
+    side = "cat,name,q\nu,b,2\nu,a,1\nv,a,10\n"
+    assert "labels repeat" in marginals(f"{POINTS} --quality", side)[2]
+
+
+def test_ids_that_recur_are_matched_within_their_model():
+    def picks(side, status=0, ids="--id-column name"):
+        Path("q.csv").write_text(side)
+        model = f"--points all.csv --by cat {ids} --bandwidth 1 --size 1"
+        return run(f"greedy {model} --quality q.csv", status)
+
+    Path("all.csv").write_text("cat,name,x\nu,a,0\nu,b,9\nv,a,0\nv,b,9\n")
+    for header in ("cat,name,q\n", "query,doc,q\n", ""):
+        assert picks(header + "v,a,9\nv,b,1\nu,a,1\nu,b,9\n").stdout == "u\tb\nv\ta\n"
+    assert picks("cat,name,q\nv,a,9\nv,b,1\nu,a,1\nu,b,9\n", ids="").stdout == "u\t1\nv\t2\n"
+    assert picks("cat,q\nu,1\nu,9\nv,9\nv,1\n").stdout == "u\tb\nv\ta\n"
+    assert picks("name,q\nb,9\na,1\n").stdout == "u\tb\nv\tb\n"
+    assert "labels repeat" in picks("name,q\na,9\nb,1\na,1\nb,9\n").stderr
+    assert "not in the items' order" in picks("cat,q\nv,9\nv,1\nu,1\nu,9\n", 2).stderr
+    assert "'b (model u)' is missing" in picks("cat,name,q\nv,a,9\nv,b,1\nu,a,1\n", 2).stderr
+    Path("all.csv").write_text("cat,name,x\n7,3,0\n7,5,9\n8,3,0\n8,5,9\n")
+    assert picks("cat,name,q\n8,3,9\n8,5,1\n7,3,1\n7,5,9\n").stdout == "7\t5\n8\t3\n"
+
+
+@pytest.mark.parametrize("declared", ["--id-column name", ""])
+def test_one_row_is_matched_by_its_header(declared):
+    Path("cities.csv").write_text(CITIES)
+    flags = f"{POINTS} {declared} --quality"
+    for side in (
+        "Rome,Oslo,Paris\n2,1,10\n",
+        ",Rome,Bonn,Oslo,Paris\nq,2,7,1,10\n",
+        "V1,V2,V3\n1,2,10\n",
+        "0,1,2\n1.0,2.0,10.0\n",
+        "1,2,10\n",
+    ):
+        assert marginals(flags, side)[1] == pytest.approx(BY_CITY), side
+    assert "'Paris' is missing" in refusal(flags, "Rome,Oslo,Bonn\n2,1,10\n")
+
+
 def test_quality_weights_and_groups_may_name_a_column():
     Path("cities.csv").write_text("name,q,x,land\nOslo,1,0,7\nRome,2,100,8\nParis,10,200,8\n")
     _, found, summary = marginals(f"{POINTS} --drop land --quality q")

@@ -171,7 +171,8 @@ inline bool side(const std::string &bytes, size_t choice) {
   const MemoryFile file(bytes);
   rp_names ids{};
   for (const char *id : {"a", "7", "2"}) rp_names_add(&ids, id, 1);
-  const rp_keys keys = {&ids, nullptr, ids.count, "name", choice % 2 == 0, choice % 3 == 0};
+  const rp_keys keys = {&ids,    nullptr, ids.count, "name", choice % 2 == 0, choice % 3 == 0,
+                        nullptr, ""};
   rp_read_options options{};
   options.match = &keys;
   rp_table numbers;
