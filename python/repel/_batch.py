@@ -266,9 +266,7 @@ def batch(
         catalogue = as_rows("X", X)
         catalogue = catalogue[:, None] if catalogue.ndim == 1 else catalogue
         entries = Entries("candidates", candidates, np.int32, as_items)
-    qualities = None if quality is None else Entries("quality", quality, np.float64)
-    if qualities is not None:
-        entries.check_alike("quality", np.diff(qualities.offsets))
+    qualities = None if quality is None else entries.qualities(quality, X, candidates)
     seen = None if shown is None else Entries("shown", shown, np.int32, as_items)
     if seen is not None and len(seen) != len(entries):
         raise ValueError(f"shown has {len(seen)} lists of items for {len(entries)} models")

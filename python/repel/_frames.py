@@ -138,43 +138,57 @@ def frame_numbers(what: str, frame: str, data: Any) -> Any:
     return numbers_of(column) if column.kind in ("numbers", "empty") else column.values
 
 
-def _keys(data: Any) -> list[list[Hashable]]:
-    """What may name the rows: each column of text, and then the index."""
+def _keys(data: Any, id_name: Hashable = None) -> list[list[Hashable]]:
+    """What may name the rows: each column of text or of this name, and then the index."""
     columns = columns_of(data) if is_frame(data) else []
-    texts = [c.values.tolist() for c in columns if c.kind == "text" and c.values.ndim == 1]
+    named = [c for c in columns if c.kind == "text" or (c.name == id_name and len(columns) > 1)]
+    texts = [column.values.tolist() for column in named if column.values.ndim == 1]
     keys = [text for text in texts if all(isinstance(key, Hashable) for key in text)]
     index = row_ids(data)
     return keys if index is None else [*keys, list(index)]
 
 
+def _is_text(keys: Sequence[Hashable]) -> bool:
+    return any(isinstance(key, str | bytes | tuple) for key in keys)
+
+
 def matched_rows(what: str, side: Any, ids: Any, source: Any = None) -> list[int] | None:
     """Each item's row in a series or frame, by id; or None to take the rows in order. The items
     have these `ids`, and may be named by a column of their own frame too."""
-    own = _keys(side)
-    wanted = _keys(source) if own and is_frame(source) else []
+    own = _keys(side, getattr(ids, "name", None))
+    wanted = _keys(source) if own and (is_frame(source) or is_series(source)) else []
     if own and ids is not None and row_ids(source) is None:
         wanted.append(list(ids))
     lost: list[Hashable] = []
+    same_index = False
     for keys in own:
         rows = {key: row for row, key in enumerate(keys)}
         unique = len(rows) == len(keys)
-        if keys in wanted and (unique or keys is own[-1]):
+        if keys in wanted and unique and _is_text(keys):
             return None
+        if keys in wanted and keys is own[-1]:
+            same_index = True
+            break
         for items in wanted[::-1]:
             missing = [item for item in items if item not in rows]
-            if len(set(items)) < len(items) or 2 * len(missing) >= len(items):
+            if len(set(items)) < len(items) or 2 * len(missing) > len(items):
                 continue
             if unique and not missing:
                 return [rows[item] for item in items]
             lost = missing or [key for row, key in enumerate(keys) if rows[key] != row]
         if lost:
             break
-    if lost or (ids is not None and row_ids(side) is not None):
+    if lost or (ids is not None and row_ids(side) is not None and not same_index):
         cause = f"the id {lost[0]!r} is missing or repeated" if lost else "their ids do not pair up"
         raise ValueError(
             f"{what} is indexed differently from the items, and {cause}: reindex it, or pass its "
             ".to_numpy()"
         )
-    if own and wanted and is_frame(side):
-        warn(f"{what}: took the rows in the items' order, as their labels are not the items' ids")
+    if not wanted:  # then columns of text are data, or have been reported as left out
+        own = own[-1:] if row_ids(side) is not None else []
+    if any(_is_text(keys) and keys not in wanted for keys in own):
+        warn(
+            f"{what}: took the rows in the items' order, as their labels repeat or are not the "
+            "items' ids. Give both the same distinct ids, or pass its .to_numpy()"
+        )
     return None

@@ -7,6 +7,7 @@ import tracemalloc
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from reference import KERNELS, kernel_of, plain_greedy
 
@@ -127,6 +128,23 @@ def test_greedy_picks_equal_the_reference(catalogue, candidates, quality, kernel
         matrix = kernel_of(rows[more], [*quality[m], 1, 1][: len(more)], kernel, 2.5)
         seen = [list(more).index(row) for row in shown[m]]
         assert second[m].tolist() == more[plain_greedy(matrix, 5, groups[more], 2, seen)].tolist()
+
+
+def test_a_batch_matches_each_model_by_id():
+    def picks(rows, quality, **more):
+        return repel.batch(rows, quality=quality, bandwidth=1, size=1, **more).greedy().tolist()
+
+    table = pd.DataFrame({"x": [0.0, 9.5, 18.0]}, index=list("abc"))
+    scores = pd.Series([9.0, 1.0, 2.0], list("bac"))
+    assert picks([table, table[1:], table], [scores, scores, scores.to_numpy()]) == [[1], [0], [0]]
+    assert picks(table, [scores, scores], candidates=[[0, 1, 2], [0, 2]]) == [[1], [2]]
+    with pytest.raises(ValueError, match=r"model 1 .* 'c' is missing"):
+        picks([table, table], [scores, scores.drop("c")])
+    candidates = pd.DataFrame([[0, 1], [1, 2]], index=["u", "v"])
+    quality = pd.DataFrame([[1.0, 9.0], [9.0, 1.0]], index=["v", "u"])
+    assert picks(table, quality, candidates=candidates) == [[0], [2]]
+    with pytest.warns(UserWarning, match="columns in the items' order"):
+        picks([table], pd.DataFrame([scores]))
 
 
 def test_defaults_are_those_of_points(catalogue, candidates):

@@ -88,6 +88,39 @@ def test_vectors_of_a_fixed_size():
         repel.features(table.lazy())
 
 
+def test_no_label_is_ignored_in_silence(frame):
+    def items(labels):
+        return frame({"name": list(labels), "x": [0, 9, 18, 27]})
+
+    def sides(labels):
+        q = [9.0, 1.0, 1.0, 1.0]
+        return frame({"name": list(labels), "q": q}), pd.Series(q, list(labels))
+
+    for side in sides("baxy"):
+        with pytest.raises(ValueError, match="'c' is missing"):
+            noted(repel.points, items("abcd"), quality=side)
+    for own, labels in (("abcc", "bacc"), ("abcd", "bxyz")):
+        for side in sides(labels):
+            try:
+                said = noted(repel.points, items(own), quality=side)[1]
+            except ValueError as error:
+                said = str(error)
+            assert "pass its .to_numpy()" in said
+    for labels in ("abcd", "bacd"):
+        assert "order" not in noted(repel.points, items("abcd"), quality=sides(labels)[0])[1]
+    assert "items' order" in noted(repel.points, np.eye(4), quality=sides("bacd")[1])[1]
+
+
+def test_ids_that_are_numbers_or_index_a_series(frame):
+    def marginals(table, quality):
+        return noted(repel.points, table, quality=quality, bandwidth=1, size=1)[0]
+
+    table = pd.DataFrame({"id": [2, 0, 1], "x": CITIES["x"]}).set_index("id")
+    assert marginals(table, frame({"id": [0, 1, 2], "q": [2.0, 10.0, 1.0]})) == BY_CITY
+    vectors = pd.Series([[0.0], [100.0], [200.0]], list("abc"))
+    assert marginals(vectors, pd.Series([2, 1, 10], list("bac"))) == BY_CITY
+
+
 def test_qualities_by_name_and_by_id(frame):
     def marginals(table, quality):
         return noted(repel.points, table, quality=quality, bandwidth=1, size=1)[0]
