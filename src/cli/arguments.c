@@ -73,7 +73,10 @@ static repel_status take_flag(cli_args *args, int count, char *const *words, int
                    info->value);
 
   if (cli_is_source(flag)) return add_source(args, flag, text, error);
-  if (cli_given(args, flag))
+  if (flag == FLAG_VARY && args->varied_count == CLI_MAX_VARIED)
+    return RP_FAIL(error, REPEL_INVALID, "a sweep varies at most %d things", CLI_MAX_VARIED);
+  if (flag == FLAG_VARY) args->varied[args->varied_count++] = text;
+  if (flag != FLAG_VARY && cli_given(args, flag))
     return RP_FAIL(error, REPEL_INVALID, "--%s is given twice", info->name);
   return cli_args_set(args, flag, text, error);
 }

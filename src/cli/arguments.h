@@ -75,7 +75,7 @@ typedef enum cli_flag {
   CLI_FLAGS
 } cli_flag;
 
-enum { CLI_MAX_MODELS = 64, CLI_MAX_SPEC = 256 };
+enum { CLI_MAX_MODELS = 64, CLI_MAX_VARIED = 8, CLI_MAX_SPEC = 256 };
 
 /* A model flag (FLAG_L_ENSEMBLE to FLAG_SYNTHETIC) and its value. */
 typedef struct cli_source {
@@ -92,6 +92,8 @@ typedef struct cli_args {
 
   cli_source sources[CLI_MAX_MODELS]; /* only sweep takes more than one */
   int32_t source_count;
+  const char *varied[CLI_MAX_VARIED]; /* each --vary's value */
+  int32_t varied_count;
   cli_source source;       /* the one to load: see cli_args_choose() */
   char spec[CLI_MAX_SPEC]; /* if that is synthetic, its text with any varied parameter */
 

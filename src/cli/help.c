@@ -46,7 +46,7 @@ static const struct {
          "  repel check --l-ensemble L.npy --size 10 --from other-tool.txt\n"},
     [CLI_SWEEP] =
         {"measure mixing times over models and methods",
-         " MODEL... [--vary NAME=A,B] [--methods A,B] [--chains C] --out DIR",
+         " MODEL... [--vary NAME=A,B]... [--methods A,B] [--chains C] --out DIR",
          "Follows chains as they mix, for each model and method, and writes curves.csv, "
          "summary.csv\n"
          "and report.html in DIR. Repeat a model flag to compare several models.\n",

@@ -63,6 +63,7 @@ static repel_status check_models(const cli_grid *grid, repel_error *error) {
     char name[CLI_MAX_MODEL_NAME];
     CLI_AUTO_MODEL cli_model model = {0};
     RP_TRY(cli_grid_model(grid, m, &args, name, error));
+    if (!*name) continue;
     repel_error cause;
     repel_status status = cli_model_load(&model, &args, &cause);
     if (status != REPEL_OK) return RP_FAIL(error, status, "%.100s: %.400s", name, cause.message);
@@ -137,7 +138,7 @@ static repel_status sweep_model(const cli_grid *grid, int32_t index, results *do
   char name[CLI_MAX_MODEL_NAME];
   RP_TRY(cli_grid_model(grid, index, &args, name, error));
   CLI_AUTO_MODEL cli_model model = {0};
-  for (int32_t slot = 0; slot < grid->slots; slot++) {
+  for (int32_t slot = 0; *name && slot < grid->slots; slot++) {
     int32_t owner = (index * grid->slots + slot) % ranks->size;
     RP_AUTO repel_sweep_row *row = NULL;
     if (owner == ranks->rank) {

@@ -4,16 +4,25 @@
 
 #include "cli/model.h"
 
-enum { CLI_MAX_VALUES = 256, CLI_MAX_MODEL_NAME = 4096 };
+enum {
+  CLI_MAX_VALUES = 256,
+  CLI_MAX_MODEL_NAME = 4096,
+  CLI_MAX_GRID = CLI_MAX_MODELS * CLI_MAX_VALUES
+};
+
+/* One --vary. */
+typedef struct cli_axis {
+  char *name; /* owns the values too */
+  int32_t count;
+  char *values[CLI_MAX_VALUES];
+} cli_axis;
 
 /* Starts as all zeros. */
 typedef struct cli_grid {
   const cli_args *args;
-  int32_t models; /* each source with each value */
+  int32_t models; /* each source with each combination of values */
   int32_t slots;  /* for methods, in each model */
-  char *varied;   /* --vary's name, or NULL */
-  int32_t value_count;
-  char *values[CLI_MAX_VALUES];
+  cli_axis axes[CLI_MAX_VARIED];
   repel_method methods[CLI_MAX_VALUES]; /* under --methods */
 } cli_grid;
 
@@ -23,7 +32,7 @@ void cli_grid_free(cli_grid *grid);
 
 #define CLI_AUTO_GRID __attribute__((cleanup(cli_grid_free)))
 
-/* The command line of one model, and its name. */
+/* The command line of one model, and its name, which is empty if it repeats an earlier model. */
 repel_status cli_grid_model(const cli_grid *grid, int32_t index, cli_args *args,
                             char name[CLI_MAX_MODEL_NAME], repel_error *error);
 

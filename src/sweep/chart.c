@@ -14,7 +14,7 @@ enum {
   LEGEND_ROW = 18,
   MOST_TICKS = 7
 };
-enum { TITLE_CHARACTERS = 62, CATEGORY_CHARACTERS = 24 };
+enum { TITLE_CHARACTERS = 62, CATEGORY_CHARACTERS = 24, LABEL_CHARACTERS = 54 };
 static const double CHARACTER_WIDTH = 6.6;
 
 /* Okabe and Ito's palette, which the colour-blind can tell apart. */
@@ -38,7 +38,7 @@ static double pixel(const axis *on, double value) {
 
 static bool is_shown(const rp_chart *chart, const rp_series *series, int32_t i) {
   return isfinite(scaled(chart->log_y, series->y[i])) &&
-         (!series->x || isfinite(scaled(!chart->categories, series->x[i])));
+         (!series->x || isfinite(scaled(chart->log_x, series->x[i])));
 }
 
 bool rp_chart_add(rp_chart *chart, rp_series series, const char *label) {
@@ -65,7 +65,7 @@ static void round_axis(axis *on) {
 }
 
 static void fit_axes(const rp_chart *chart, axis *x, axis *y) {
-  *x = (axis){!chart->categories, INFINITY, -INFINITY, 1, LEFT, RIGHT};
+  *x = (axis){chart->log_x, INFINITY, -INFINITY, 1, LEFT, RIGHT};
   *y = (axis){chart->log_y, INFINITY, -INFINITY, 1, BOTTOM, TOP};
   for (const rp_series *series = chart->series; series < chart->series + chart->count; series++)
     for (int32_t i = 0; i < series->count; i++) {
@@ -81,7 +81,7 @@ static void fit_axes(const rp_chart *chart, axis *x, axis *y) {
   axis tight = *x;
   round_axis(x);
   /* Curves fill the width, if that leaves two labels. */
-  if (floor(tight.high) > ceil(tight.low)) {
+  if (x->log && floor(tight.high) > ceil(tight.low)) {
     x->low = tight.low;
     x->high = tight.high;
   }
@@ -158,17 +158,18 @@ static void put_series(FILE *stream, const rp_chart *chart, const rp_series *ser
     if (!is_shown(chart, series, i)) continue;
     double at = fmin(fmax(pixel(y, scaled(y->log, series->y[i])), -1e5), 1e5);
     if (series->x)
-      fprintf(stream, "%c%.1f %.1f", i > 0 && is_shown(chart, series, i - 1) ? 'L' : 'M',
+      fprintf(stream, "%c%.1f %.1f",
+              i > 0 && !chart->categories && is_shown(chart, series, i - 1) ? 'L' : 'M',
               pixel(x, scaled(x->log, series->x[i])), at);
     else
       fprintf(stream, "M%d %.1fH%d", LEFT, at, RIGHT);
   }
   end_stroke(stream, series);
-  for (int32_t i = 0; chart->categories && series->x && i < series->count; i++)
+  for (int32_t i = 0; chart->marked && series->x && i < series->count; i++)
     if (is_shown(chart, series, i))
       fprintf(stream, "<circle cx='%.1f' cy='%.1f' r='3' stroke='%s' fill='%s'/>\n",
-              pixel(x, series->x[i]), pixel(y, scaled(y->log, series->y[i])), color_of(series),
-              series->stroke == RP_SOLID ? color_of(series) : "#fff");
+              pixel(x, scaled(x->log, series->x[i])), pixel(y, scaled(y->log, series->y[i])),
+              color_of(series), series->stroke == RP_SOLID ? color_of(series) : "#fff");
 }
 
 /* Lays out the colours and then the kinds of line, from `top`, and returns where it ends. A NULL
@@ -179,7 +180,7 @@ static int put_legend(FILE *stream, const rp_chart *chart, int top) {
   bool colored = false;
   for (const rp_series *series = chart->series; series < chart->series + chart->count; series++) {
     if (!*series->label) continue;
-    double width = 28 + CHARACTER_WIDTH * (double)strlen(series->label);
+    double width = 28 + CHARACTER_WIDTH * (double)RP_MIN(strlen(series->label), LABEL_CHARACTERS);
     if (left + width > WIDTH || (colored && series->color < 0)) {
       left = LEFT;
       top += LEGEND_ROW;
@@ -187,8 +188,9 @@ static int put_legend(FILE *stream, const rp_chart *chart, int top) {
     if (stream) {
       fprintf(stream, "<path d='M%.1f %dh22", left, top - 4);
       end_stroke(stream, series);
-      fprintf(stream, "<text x='%.1f' y='%d' text-anchor='start'>%s</text>\n", left + 27, top,
-              series->label);
+      fprintf(stream, "<text x='%.1f' y='%d' text-anchor='start'>", left + 27, top);
+      rp_put_markup(stream, series->label, LABEL_CHARACTERS);
+      fputs("</text>\n", stream);
     }
     left += width + 8;
     colored = series->color >= 0;
@@ -220,9 +222,10 @@ void rp_chart_write(const rp_chart *chart, FILE *stream) {
   int width = RIGHT - LEFT, depth = BOTTOM - TOP;
   fprintf(stream, "<path d='M%d %dh%dv%dH%dz' fill='none' stroke='#333'/>\n", LEFT, TOP, width,
           depth, LEFT);
-  int margin = chart->categories ? 4 : 0, top = TOP - margin, tall = depth + 2 * margin;
-  fprintf(stream, "<svg x='%d' y='%d' width='%d' height='%d' viewBox='%d %d %d %d'>\n", LEFT, top,
-          width, tall, LEFT, top, width, tall);
+  int margin = chart->marked ? 4 : 0, left = LEFT - margin, top = TOP - margin;
+  int wide = width + 2 * margin, tall = depth + 2 * margin;
+  fprintf(stream, "<svg x='%d' y='%d' width='%d' height='%d' viewBox='%d %d %d %d'>\n", left, top,
+          wide, tall, left, top, wide, tall);
   for (int32_t s = 0; s < chart->count; s++) put_series(stream, chart, &chart->series[s], &x, &y);
   fputs("</svg>\n", stream);
   put_legend(stream, chart, label_at + 22);

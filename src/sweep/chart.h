@@ -18,17 +18,18 @@ typedef struct rp_series {
   int32_t count;
   int32_t color; /* from 0; negative for grey */
   rp_stroke stroke;
-  char label[40]; /* "" keeps it out of the legend */
+  char label[128]; /* "" keeps it out of the legend */
 } rp_series;
 
 enum { RP_MAX_SERIES = 24 };
 
-/* x is logarithmic, or else the numbers of `categories`, whose points are marked. */
+/* If there are `categories`, x is their numbers, and points are not joined. */
 typedef struct rp_chart {
   const char *title, *x_label, *y_label;
   const char *const *categories;
   int32_t category_count;
-  bool log_y;
+  bool log_x, log_y;
+  bool marked;            /* each point gets a dot */
   double y_least, y_most; /* the axis goes no further; equal for no limits */
   int32_t count;
   rp_series series[RP_MAX_SERIES];

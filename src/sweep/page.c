@@ -29,7 +29,7 @@ static const char KEY[] =
     "noise of this many chains\n"
     "<dt>steps_tv<dd>until the exact total variation is at most epsilon, for up to 12 items\n"
     "<dt>steps_auto<dd>what <code>--steps auto</code> takes\n"
-    "<dt>steps_bound<dd>what theory guarantees, for mix and exchange\n"
+    "<dt>steps_bound<dd>what theory guarantees, for mix, exchange and down-up\n"
     "<dt>empty cell<dd>not reached, or does not apply. Steps include idle ones\n</dl>\n";
 
 static void put_thousands(FILE *stream, long long value) {

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "base/methods.h"
+#include "sweep/settings.h"
 
 #define AT(member) offsetof(repel_sweep_row, member)
 
@@ -56,7 +57,12 @@ typedef struct plotter {
   int32_t model_count;
   const char **models; /* the distinct names, in order */
   int32_t *model_of;   /* for each row */
+  rp_lines lines;
 } plotter;
+
+static void free_plotter(plotter *p) {
+  rp_lines_free(&p->lines);
+}
 
 /* The chains take the first colours, in their order, and exact sampling the next. */
 static int32_t color_of(repel_method method) {
@@ -71,6 +77,7 @@ static rp_plot begin_plot(const recipe *how, const char *title, const char *x_la
                    .chart = {.title = title,
                              .x_label = x_label,
                              .y_label = how->y_label,
+                             .log_x = true,
                              .log_y = how->y_least < 1,
                              .y_least = how->y_least,
                              .y_most = how->y_most}};
@@ -84,61 +91,119 @@ static void add_key(rp_chart *chart, rp_stroke stroke, const char *label) {
   snprintf(key->label, sizeof key->label, "%s", label);
 }
 
-/* Adds a method's line and its companion, and says whether the companion shows. */
-static bool add_method(rp_chart *chart, repel_method method, const double *x, const double *y,
-                       const double *companion, int32_t count) {
-  rp_chart_add(chart, (rp_series){x, y, count, color_of(method), RP_SOLID, ""},
-               repel_method_name(method));
+/* Adds a line and its companion, and says whether the companion shows. */
+static bool add_line(rp_chart *chart, int32_t color, const char *label, const double *x,
+                     const double *y, const double *companion, int32_t count) {
+  rp_chart_add(chart, (rp_series){x, y, count, color, RP_SOLID, ""}, label);
   return companion &&
-         rp_chart_add(chart, (rp_series){x, companion, count, color_of(method), RP_DOTTED, ""}, "");
+         rp_chart_add(chart, (rp_series){x, companion, count, color, RP_DOTTED, ""}, "");
 }
 
-/* Names such as "step, high=5" and "step, high=50" make an axis "step, high" with ticks 5 and 50.
- */
-static void split_names(const plotter *p, const char **ticks, char *label, size_t room) {
+/* ---- Plots that compare models ---- */
+
+enum { LINES_IN_A_PLOT = 6, EVERY_MODEL = -1 }; /* as many as there are colours */
+
+/* One such plot, with room for three numbers of each row. */
+typedef struct comparison {
+  rp_plot plot;
+  const recipe *how;
+  double *x, *y, *companion;
+  int32_t used;
+  bool companions;
+} comparison;
+
+static comparison begin_comparison(const plotter *p, const recipe *how, const char *title,
+                                   double *room) {
+  int64_t rows = p->sweep->count;
+  comparison made = {begin_plot(how, title, p->lines.parameter),
+                     how,
+                     room,
+                     room + rows,
+                     room + 2 * rows,
+                     0,
+                     false};
+  double least = INFINITY, most = 0;
+  for (int32_t m = 0; p->lines.count > 0 && m < p->model_count; m++)
+    if (p->lines.line_of[m] >= 0)
+      least = fmin(least, p->lines.value_of[m]), most = fmax(most, p->lines.value_of[m]);
+  made.plot.chart.log_x = least > 0 && most > 20 * least;
+  made.plot.chart.marked = true;
+  snprintf(made.plot.file, sizeof made.plot.file, "summary-%s.svg", how->name);
+  return made;
+}
+
+/* Adds a method's points on one line in the order of their values, or else those of every model. */
+static void add_points(const plotter *p, comparison *to, repel_method method, int32_t line,
+                       int32_t color, const char *label) {
+  double *x = to->x + to->used, *y = to->y + to->used, *companion = to->companion + to->used;
+  int32_t count = 0;
+  for (int64_t r = 0; r < p->sweep->count; r++) {
+    const repel_sweep_row *row = p->sweep->rows[r];
+    int32_t model = p->model_of[r], at = count;
+    if (row->method != method || (line != EVERY_MODEL && p->lines.line_of[model] != line)) continue;
+    double value = line == EVERY_MODEL ? model : p->lines.value_of[model];
+    for (count++; at > 0 && x[at - 1] > value; at--)
+      x[at] = x[at - 1], y[at] = y[at - 1], companion[at] = companion[at - 1];
+    x[at] = value;
+    y[at] = *rp_row_values(row, to->how->values);
+    companion[at] = to->how->companion ? *rp_row_values(row, to->how->companion) : NAN;
+  }
+  to->used += count;
+  to->companions |= add_line(&to->plot.chart, color, label, x, y, companion, count);
+}
+
+static repel_status end_comparison(const plotter *p, comparison *made) {
+  if (made->companions) {
+    add_key(&made->plot.chart, RP_SOLID, "steps_exact");
+    add_key(&made->plot.chart, RP_DOTTED, made->how->companion_label);
+  }
+  return made->plot.chart.count ? p->visit(&made->plot, p->user, p->error) : REPEL_OK;
+}
+
+/* Leaves out the folder or the name that all the models' names start with. */
+static void shorten_names(const plotter *p, const char **ticks) {
   size_t shared = strlen(p->models[0]);
   for (int32_t m = 1; m < p->model_count; m++)
     while (strncmp(p->models[0], p->models[m], shared) != 0) shared--;
-  while (shared > 0 && !strchr("=/", p->models[0][shared - 1])) shared--;
+  while (shared > 0 && !strchr(" ,:/", p->models[0][shared - 1])) shared--;
   for (int32_t m = 0; m < p->model_count; m++) ticks[m] = p->models[m] + shared;
-  if (shared > 1 && p->models[0][shared - 1] == '=') {
-    size_t from = shared - 1;
-    while (from > 0 && !strchr(" ,:", p->models[0][from - 1])) from--;
-    snprintf(label, room, "%.*s", (int)RP_MIN(shared - 1 - from, room), p->models[0] + from);
-  }
 }
 
+/* Models that lie on one line get one plot. Otherwise that plot has them side by side, not joined,
+ * and each method gets another with their lines. */
 static repel_status plot_across_models(const plotter *p, const recipe *how) {
-  int64_t count = p->model_count;
-  RP_AUTO double *x = RP_NEW(double, (1 + 2 * RP_METHODS) * count);
-  RP_AUTO const char **ticks = RP_NEW(const char *, count);
-  if (!x || !ticks) return RP_OUT_OF_MEMORY(p->error, "a plot");
-  char x_label[64] = "Model";
-  split_names(p, ticks, x_label, sizeof x_label);
-  rp_plot plot = begin_plot(how, "", x_label);
-  plot.chart.categories = ticks;
-  plot.chart.category_count = p->model_count;
-  snprintf(plot.file, sizeof plot.file, "summary-%s.svg", how->name);
+  RP_AUTO double *room = RP_NEW(double, 3 * p->sweep->count);
+  RP_AUTO const char **ticks = RP_NEW(const char *, p->model_count);
+  if (!room || !ticks) return RP_OUT_OF_MEMORY(p->error, "a plot");
+  bool one_line = p->lines.count == 1;
+  for (int32_t m = 0; m < p->model_count && one_line; m++) one_line = p->lines.line_of[m] == 0;
+  comparison all = begin_comparison(p, how, "", room);
+  if (!one_line) {
+    shorten_names(p, ticks);
+    rp_chart *chart = &all.plot.chart;
+    chart->x_label = "Model";
+    chart->log_x = false;
+    chart->categories = ticks;
+    chart->category_count = p->model_count;
+  }
+  for (repel_method method = 0; (int)method < RP_METHODS; method++)
+    add_points(p, &all, method, one_line ? 0 : EVERY_MODEL, color_of(method),
+               repel_method_name(method));
+  RP_TRY(end_comparison(p, &all));
 
-  for (int64_t i = 0; i < (1 + 2 * RP_METHODS) * count; i++) x[i] = i < count ? (double)i : NAN;
-  bool companions = false;
-  for (repel_method method = 0; (int)method < RP_METHODS; method++) {
-    double *y = x + (1 + 2 * (int64_t)method) * count,
-           *companion = how->companion ? y + count : NULL;
-    for (int64_t r = 0; r < p->sweep->count; r++) {
-      const repel_sweep_row *row = p->sweep->rows[r];
-      if (row->method != method) continue;
-      y[p->model_of[r]] = *rp_row_values(row, how->values);
-      if (companion) companion[p->model_of[r]] = *rp_row_values(row, how->companion);
+  for (repel_method method = 0; !one_line && (int)method < RP_METHODS; method++)
+    for (int32_t first = 0; first < p->lines.count; first += LINES_IN_A_PLOT) {
+      comparison some = begin_comparison(p, how, repel_method_name(method), room);
+      snprintf(some.plot.file, sizeof some.plot.file, "summary-%s-%s-%d.svg", how->name,
+               repel_method_name(method), first / LINES_IN_A_PLOT + 1);
+      for (int32_t line = first; line < RP_MIN(first + LINES_IN_A_PLOT, p->lines.count); line++)
+        add_points(p, &some, method, line, line - first, p->lines.labels[line]);
+      RP_TRY(end_comparison(p, &some));
     }
-    companions |= add_method(&plot.chart, method, x, y, companion, p->model_count);
-  }
-  if (companions) {
-    add_key(&plot.chart, RP_SOLID, "steps_exact");
-    add_key(&plot.chart, RP_DOTTED, how->companion_label);
-  }
-  return plot.chart.count ? p->visit(&plot, p->user, p->error) : REPEL_OK;
+  return REPEL_OK;
 }
+
+/* ---- Plots of one model ---- */
 
 static repel_status plot_over_steps(const plotter *p, int32_t model, const recipe *how) {
   rp_plot plot = begin_plot(how, p->models[model], "Steps");
@@ -149,8 +214,9 @@ static repel_status plot_over_steps(const plotter *p, int32_t model, const recip
     const repel_sweep_row *row = p->sweep->rows[r];
     if (p->model_of[r] == model)
       companions |=
-          add_method(&plot.chart, row->method, row->steps, rp_row_values(row, how->values),
-                     how->companion ? rp_row_values(row, how->companion) : NULL, row->points);
+          add_line(&plot.chart, color_of(row->method), repel_method_name(row->method), row->steps,
+                   rp_row_values(row, how->values),
+                   how->companion ? rp_row_values(row, how->companion) : NULL, row->points);
   }
   if (plot.chart.count == 0) return REPEL_OK;
   if (companions) add_key(&plot.chart, RP_DOTTED, how->companion_label);
@@ -169,7 +235,10 @@ static repel_status plot_items(const plotter *p, int32_t model, const repel_swee
       .model = p->models[model],
       .caption =
           "A few items' frequencies among the chains, and among those that hold one given item.",
-      .chart = {.title = p->models[model], .x_label = x_label, .y_label = "Inclusion probability"}};
+      .chart = {.title = p->models[model],
+                .x_label = x_label,
+                .y_label = "Inclusion probability",
+                .log_x = true}};
   snprintf(plot.file, sizeof plot.file, "model%d-items-%s.svg", model + 1,
            repel_method_name(row->method));
   rp_chart *chart = &plot.chart;
@@ -195,12 +264,14 @@ repel_status rp_each_plot(const rp_sweep *sweep, rp_plot_visitor visit, void *us
   RP_AUTO const char **models = RP_NEW(const char *, sweep->count);
   RP_AUTO int32_t *model_of = RP_NEW(int32_t, sweep->count);
   if (!models || !model_of) return RP_OUT_OF_MEMORY(error, "the plots");
-  plotter p = {sweep, visit, user, error, 0, models, model_of};
+  __attribute__((cleanup(free_plotter)))
+  plotter p = {sweep, visit, user, error, 0, models, model_of, {.count = 0}};
   for (int64_t r = 0; r < sweep->count; r++) {
     while (model_of[r] < p.model_count && strcmp(models[model_of[r]], sweep->models[r]) != 0)
       model_of[r]++;
     if (model_of[r] == p.model_count) models[p.model_count++] = sweep->models[r];
   }
+  RP_TRY(rp_lines_find(models, p.model_count, &p.lines, error));
   for (size_t i = 0; p.model_count > 1 && i < RP_COUNT(ACROSS_MODELS); i++)
     RP_TRY(plot_across_models(&p, &ACROSS_MODELS[i]));
   for (int32_t model = 0; model < p.model_count; model++) {

@@ -27,8 +27,26 @@ static void merge(rp_moments *sum, const rp_moments *part) {
   sum->count += part->count;
 }
 
-static repel_status compare(const rp_moments *halves, int32_t features, double *psrf,
-                            double *multivariate_psrf, repel_error *error) {
+/* Whether the chains' log-weights change only with their sizes. */
+static bool weight_follows_size(const rp_moments *halves) {
+  rp_moments all = {0};
+  for (int c = 0; c < RP_LONG_CHAINS; c++) merge(&all, &halves[c]);
+  double cross = all.comoment[RP_FEATURE_SIZE][RP_FEATURE_LOG_WEIGHT];
+  return cross * cross > 0.9 * all.comoment[RP_FEATURE_SIZE][RP_FEATURE_SIZE] *
+                             all.comoment[RP_FEATURE_LOG_WEIGHT][RP_FEATURE_LOG_WEIGHT];
+}
+
+/* A count that leaves its usual value in under 1% of draws does so in only a few chains. Their
+ * variances then differ however well they have mixed, and the PSRF would never fall. */
+static bool is_nearly_constant(const rp_moments *halves, const bool *constant, int32_t feature,
+                               double variance) {
+  if (feature != RP_FEATURE_LOG_WEIGHT) return variance < 0.01;
+  return variance <= RP_RESOLUTION * RP_RESOLUTION ||
+         (constant[RP_FEATURE_SIZE] && weight_follows_size(halves));
+}
+
+static repel_status compare(const rp_moments *halves, int32_t features, bool *constant,
+                            double *psrf, double *multivariate_psrf, repel_error *error) {
   double draws = halves[0].count;
   int32_t varying[RP_MAX_FEATURES], p = 0;
   for (int32_t f = 0; f < features; f++) {
@@ -39,7 +57,8 @@ static repel_status compare(const rp_moments *halves, int32_t features, double *
     }
     double total = rp_spread_of(means, 1, RP_LONG_CHAINS).within +
                    rp_spread_of(variances, 1, RP_LONG_CHAINS).mean;
-    if (total <= RP_RESOLUTION * RP_RESOLUTION) continue;
+    constant[f] = is_nearly_constant(halves, constant, f, total);
+    if (constant[f]) continue;
     varying[p++] = f;
     *psrf = fmax(*psrf, rp_psrf(means, variances, RP_LONG_CHAINS, draws));
   }
@@ -74,8 +93,8 @@ repel_status rp_ten_chains_advance(rp_ten_chains *ten, int64_t step, const rp_co
   rp_moments halves[RP_LONG_CHAINS] = {0};
   for (int w = 0; w < RP_CHECKPOINTS_PER_DOUBLING; w++)
     for (int c = 0; c < RP_LONG_CHAINS; c++) merge(&halves[c], &ten->moments[w][c]);
-  return compare(halves, RP_FEATURE_ITEMS + tally.watched_count, psrf, multivariate_psrf,
-                 context->error);
+  return compare(halves, RP_FEATURE_ITEMS + tally.watched_count, ten->constant, psrf,
+                 multivariate_psrf, context->error);
 }
 
 repel_status rp_ten_chains_efficiency(rp_ten_chains *ten, const rp_context *context,
@@ -91,7 +110,7 @@ repel_status rp_ten_chains_efficiency(rp_ten_chains *ten, const rp_context *cont
   double proposals = (double)(after.proposals - before.proposals), ess = NAN;
   *acceptance = proposals > 0 ? (double)(after.accepted - before.accepted) / proposals : NAN;
   for (int32_t f = 0; f < RP_FEATURE_ITEMS + ten->tally.watched_count; f++)
-    ess = fmin(ess, statistics[f].ess_bulk);
+    if (!ten->constant[f]) ess = fmin(ess, statistics[f].ess_bulk);
   *ess_per_step = ess / ((double)thin * ESS_DRAWS * RP_LONG_CHAINS);
   return REPEL_OK;
 }

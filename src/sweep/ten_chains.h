@@ -14,6 +14,7 @@ typedef struct rp_ten_chains {
   rp_tally tally;
   int32_t windows; /* so far; a window is the steps between two checkpoints */
   rp_moments moments[RP_CHECKPOINTS_PER_DOUBLING][RP_LONG_CHAINS]; /* of the latest windows */
+  bool constant[RP_MAX_FEATURES]; /* or nearly, at the last checkpoint: these are not judged */
 } rp_ten_chains;
 
 /* Advances to the next checkpoint. Gives the worst PSRF of a feature and the multivariate one,

@@ -64,6 +64,49 @@ def test_a_row_for_each_value_and_method():
         assert not re.search(r"\b(nan|inf)\b", Path("a/b", plot).read_text())
 
 
+def dots_and_joins(path):
+    """The x of each filled dot by its colour, and how many segments join the plot's points."""
+    plot = ElementTree.parse(path).getroot().find(f"{SVG}svg")
+    dots = {}
+    for dot in plot.iter(f"{SVG}circle"):
+        dots.setdefault(dot.get("fill"), []).append(float(dot.get("cx")))
+    return dots, sum(line.get("d").count("L") for line in plot.iter(f"{SVG}path"))
+
+
+def test_a_grid_has_a_numeric_axis_and_a_line_for_each_other_setting():
+    varied = "--vary bandwidth=4,1,2 --vary kernel=rbf,cosine,laplace --vary n=5"
+    run(f"sweep --synthetic clusters:dim=3 {varied} --methods mix --chains 16 --seed 1 --out out")
+    settings = [f"bandwidth={h} kernel={k}" for h in (4, 1, 2) for k in ("rbf", "laplace")]
+    settings.insert(1, "kernel=cosine")
+    names = [row["model"] for row in table("out/summary.csv")]
+    assert names == [f"clusters:dim=3,n=5 {one}" for one in settings]
+
+    dots, joins = dots_and_joins("out/summary-acceptance-mix-1.svg")
+    assert (len(dots), joins) == (2, 4)
+    for one, two, four in dots.values():
+        assert four - two == pytest.approx(2 * (two - one), abs=0.3)
+    assert "kernel=laplace" in Path("out/summary-acceptance-mix-1.svg").read_text()
+    dots, joins = dots_and_joins("out/summary-acceptance.svg")
+    assert (sum(map(len, dots.values())), joins) == (7, 0)
+    assert "twice" in run(f"sweep {TINY} --vary n=5 --vary n=6 --out out", status=2).stderr
+
+
+def test_a_wide_range_gets_a_logarithmic_axis_and_unrelated_models_no_line():
+    run(f"sweep {TINY} --vary high=2,20,200 --methods mix --out one")
+    dots, joins = dots_and_joins("one/summary-acceptance.svg")
+    [(low, middle, high)] = dots.values()
+    assert (joins, high - middle) == (2, pytest.approx(middle - low, abs=0.3))
+    run(f"sweep {TINY} --synthetic clusters:n=5 --methods mix --out two")
+    assert dots_and_joins("two/summary-acceptance.svg")[1] == 0
+
+
+def test_a_nearly_constant_size_leaves_psrf_and_ess_to_the_rest_slow():
+    run("sweep --synthetic step:n=40,k=20,high=50000 --methods mix --chains 64 --seed 1 --out out")
+    [row] = table("out/summary.csv")
+    assert 100 < int(row["steps_psrf"]) < 100_000
+    assert float(row["ess_per_second"]) > 0
+
+
 def test_default_methods_suit_the_size():
     run(f"sweep {TINY} --out free")
     run(f"sweep {TINY} --size 3 --out fixed")

@@ -218,7 +218,8 @@ TEST(LazyKernel, BadKernelsAreRefusedByTheirEigenvalue) {
     EXPECT_TRUE(
         refused(attempt_kernel(dense(ones, between, {-0.002})), REPEL_INVALID, "semi-definite"));
     for (double noisy : {1 + 1e-9, -1e-9})
-      EXPECT_NE(rp_as_marginal_kernel(marginal_kernel(dense(ones, between, {noisy}))->root), nullptr);
+      EXPECT_NE(rp_as_marginal_kernel(marginal_kernel(dense(ones, between, {noisy}))->root),
+                nullptr);
   }
   // The sum of kappa (1 - kappa) is 0, as for a projection.
   EXPECT_TRUE(

@@ -222,8 +222,8 @@ TEST(Spectral, ASteepStepIsNotNoise) {
 TEST(Spectral, ADecompositionThatCannotFitIsRefused) {
   const Measure cloud = synthetic("clusters:n=300000,dim=16");
   for (repel_backend backend : backends()) {
-    EXPECT_TRUE(
-        refused(attempt_sample(cloud, exact(1, backend)), REPEL_NO_MEMORY, "`down-up` or `informed`"));
+    EXPECT_TRUE(refused(attempt_sample(cloud, exact(1, backend)), REPEL_NO_MEMORY,
+                        "`down-up` or `informed`"));
     EXPECT_TRUE(refused(attempt_sample(condition(cloud, 5), exact(1, backend)), REPEL_NO_MEMORY,
                         "`down-up`"));
   }

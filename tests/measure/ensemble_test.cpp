@@ -59,8 +59,9 @@ void for_every_sampler(const Measure &measure, int64_t samples, int64_t steps,
                        const std::function<void(const Sets &)> &judge) {
   bool fixed = describe(measure).size != REPEL_ANY_SIZE;
   for (repel_backend backend : backends())
-    for (repel_method method : {REPEL_METHOD_EXACT, REPEL_METHOD_MIX, REPEL_METHOD_INFORMED, REPEL_METHOD_DOWN_UP,
-                                fixed ? REPEL_METHOD_EXCHANGE : REPEL_METHOD_ADD_DELETE}) {
+    for (repel_method method :
+         {REPEL_METHOD_EXACT, REPEL_METHOD_MIX, REPEL_METHOD_INFORMED, REPEL_METHOD_DOWN_UP,
+          fixed ? REPEL_METHOD_EXCHANGE : REPEL_METHOD_ADD_DELETE}) {
       SCOPED_TRACE(testing::Message() << repel_method_name(method) << " on back end " << backend);
       int64_t count = is_emulated(backend) ? (samples + 19) / 20 : samples;
       judge(sample(measure, run_options(method, count, steps, 21, backend)));
