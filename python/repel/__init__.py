@@ -39,6 +39,7 @@ from ._results import (
     devices,
 )
 from ._samples import Samples
+from ._signatures import spell_out_keywords as _spell_out_keywords
 from ._slates import Slates
 
 __version__ = version()
@@ -76,3 +77,5 @@ __all__ = [
     "sweep",
     "synthetic",
 ]
+
+_spell_out_keywords(globals()[name] for name in __all__)

@@ -15,7 +15,8 @@ from ._entries import Entries
 from ._frames import row_ids
 from ._inputs import MAX_INT32, Items, as_items, as_rows, choice, count, positive
 from ._native import EXCEPTIONS, IllConditionedError, ffi, lib, new_options, new_result, text
-from ._options import WORK_OPTIONS, Run, WorkOptions
+from ._options import WORK_OPTIONS, Run, Seed, WorkOptions
+from ._recipe import PICKLE_VERSION, check_version
 from ._results import Report, from_struct
 from ._samples import view_sets
 from ._slates import Slates, as_groups, new_slates, notes_of, slate_options
@@ -29,7 +30,7 @@ PART_BYTES = 64 << 20
 
 
 class SampleOptions(WorkOptions, total=False):
-    seed: int | np.random.Generator | None
+    seed: Seed | None
     epsilon: float | None
     first_chain: int | None
 
@@ -66,6 +67,13 @@ class Batch:
     def __repr__(self) -> str:
         size = "" if self.size is None else f"; slates of {self.size}"
         return f"<Batch: {len(self)} models{size}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        inputs = [
+            None if one is None else one.data for one in (self._entries, self._quality, self._shown)
+        ]
+        state = (self._catalogue, dict(self._fields), self._ids, self._threads, self.size)
+        return restore_batch, (PICKLE_VERSION, *inputs, *state)
 
     def greedy(
         self,
@@ -282,3 +290,12 @@ def batch(
     ids = None if catalogue is None else row_ids(X)
     wanted = None if size is None else count("size", size)
     return Batch(entries, catalogue, qualities, seen, fields, ids, threads, wanted)
+
+
+def restore_batch(version: int, *state: Any) -> Batch:
+    """Stored pickles name this function, so it must stay here."""
+    check_version(version)
+    entries, quality, shown, catalogue, fields, ids, threads, size = state
+    rows, candidates = (entries, None) if catalogue is None else (catalogue, entries)
+    made = batch(rows, candidates=candidates, quality=quality, shown=shown)
+    return dataclasses.replace(made, _fields=fields, _ids=ids, _threads=threads, size=size)

@@ -120,6 +120,11 @@ class Entries:
         return len(self.offsets) - 1
 
     @property
+    def data(self) -> Any:
+        """An array, or a list of them."""
+        return self._data
+
+    @property
     def total(self) -> int:
         return int(self.offsets[-1])
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ._inputs import Floats, Ids, Items, as_items, as_set, count, doubles, int32s, pack_sets
 from ._native import ffi, lib, new_result, text
 from ._options import WORK_OPTIONS, Progress, Run, RunOptions, WorkOptions, refuse_unknown
+from ._recipe import PICKLE_VERSION, Recipe
 from ._results import CheckResult, CheckTest, Diagnosis, Estimate, Report, from_struct
 from ._samples import Samples, view_sets
 from ._slates import as_groups, new_slates, notes_of, slate_options
@@ -38,14 +39,16 @@ class Measure:
     """A probability distribution over the subsets of some items, which are numbered from 0.
 
     Make one with repel.points(), repel.l_ensemble(), repel.graph() and the like. It never changes,
-    keeps its decomposition and pilot runs for later calls, and may be shared among threads.
+    keeps its decomposition and pilot runs for later calls, and may be shared among threads. A pickle
+    holds its input, from which it is made again.
     """
 
-    __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info")
+    __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info", "_recipe")
 
-    def __init__(self, handle: Any, ids: Ids | None = None, callbacks: object = None) -> None:
+    def __init__(self, handle: Any, recipe: Recipe, ids: Ids | None = None, callbacks: object = None) -> None:
         """For the package's use. `callbacks` must live as long as the handle."""
         self._handle, self._ids, self._callbacks = handle, ids, callbacks
+        self._recipe = recipe
         self._info = new_result("repel_measure_info")
         lib.repel_measure_describe(handle, self._info)
 
@@ -83,7 +86,9 @@ class Measure:
         return f"<Measure: {self.description}{size}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        raise TypeError("a Measure cannot be pickled: make it again in the other process")
+        from ._models import restore_measure  # which imports this module
+
+        return restore_measure, (PICKLE_VERSION, *self._recipe.plain(), self._ids)
 
     def __copy__(self) -> Measure:
         return self
@@ -114,17 +119,20 @@ class Measure:
         progress: Progress | bool | None = None,
     ) -> Measure:
         inside, outside = as_set("include", include), as_set("exclude", exclude)
+        wanted = None if size is None else count("size", size)
         handle = new_handle(
             Run({"progress": progress}).call,
             lib.repel_measure_condition_with,
             self._handle,
-            lib.REPEL_ANY_SIZE if size is None else count("size", size),
+            lib.REPEL_ANY_SIZE if wanted is None else wanted,
             int32s(inside),
             len(inside),
             int32s(outside),
             len(outside),
         )
-        return Measure(handle, self._ids, self._callbacks)
+        conditions = (*self._recipe.conditions, (wanted, inside.copy(), outside.copy()))
+        recipe = self._recipe._replace(conditions=conditions)
+        return Measure(handle, recipe, self._ids, self._callbacks)
 
     def sample(self, samples: float = 1, **options: Unpack[RunOptions]) -> Samples:
         """Draws sets. One seed gives the same ones as in C and on the command line."""

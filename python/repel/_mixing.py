@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,21 @@ from numpy.typing import ArrayLike
 from ._inputs import Floats, as_floats, choice, count, doubles
 from ._measure import Measure
 from ._native import c_string, call, ffi, lib, new_result
-from ._options import WORK_OPTIONS, Method, Run, RunOptions, refuse_unknown
+from ._options import Method, Run, Seed, WorkOptions
 from ._results import Statistics, TraceDiagnosis, from_struct
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-SWEEP_OPTIONS = WORK_OPTIONS | {"precision", "chains", "max_steps", "epsilon", "start", "seed"}
+
+class SweepOptions(WorkOptions, total=False):
+    precision: Literal["double", "single"] | None
+    chains: int | None
+    max_steps: float | None
+    epsilon: float | None
+    start: Iterable[int] | None
+    seed: Seed | None
+
 
 
 def diagnose_traces(traces: ArrayLike, *, group_size: int = 1) -> TraceDiagnosis:
@@ -66,18 +74,17 @@ def sweep(
     methods: Iterable[Method] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[SweepOptions],
 ) -> list[SweepRow]:
     """Follows chains of each method on each named model, until they reach the exact law.
 
     With `out`, that folder gets summary.csv, curves.csv and report.html after every row.
     """
-    refuse_unknown(options, SWEEP_OPTIONS)
+    run = Run(options, frozenset(SweepOptions.__annotations__))
     named = {models.description: models} if isinstance(models, Measure) else models
     chosen = None if methods is None else [methods] if isinstance(methods, str) else list(methods)
     for method in chosen or []:
         choice("method", method)
-    run = Run(options)
     names, structs, rows = [], [], []
     for name, measure in named.items():
         usual = ["mix", "add-delete"] if measure.size is None else ["exchange"]

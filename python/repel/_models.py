@@ -32,6 +32,7 @@ from ._inputs import (
 from ._measure import Measure, new_handle
 from ._native import c_string, call, callback, ffi, lib, new_options
 from ._options import Progress, Run, refuse_unknown
+from ._recipe import MODEL_OPTIONS, Recipe, arguments_for_c, check_version
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -61,7 +62,6 @@ class PointOptions(EnsembleOptions, total=False):
 
 
 CONDITIONS = frozenset(Conditions.__annotations__)
-MODEL_OPTIONS = ffi.typeof("repel_model_options *")
 
 
 def _build(
@@ -70,12 +70,14 @@ def _build(
     options: Mapping[str, Any],
     ids: Ids | None = None,
     callbacks: object = None,
+    recipe: Recipe | None = None,
 ) -> Measure:
     last = arguments[-1]
     caller: Callable[..., None] = call
     if isinstance(last, ffi.CData) and ffi.typeof(last) is MODEL_OPTIONS:
         caller = partial(Run({"progress": options.get("progress")}).watch, last)
-    measure = Measure(new_handle(caller, constructor, *arguments), ids, callbacks)
+    handle = new_handle(caller, constructor, *arguments)
+    measure = Measure(handle, recipe or Recipe.of_call(constructor, arguments), ids, callbacks)
     conditions = {name: options[name] for name in CONDITIONS if options.get(name) is not None}
     if conditions.keys() - {"progress"}:
         measure = measure._condition(**conditions)
@@ -248,4 +250,22 @@ def custom(
     struct.start, struct.start_size = int32s(first), len(first)
     struct.homogeneous = bool(homogeneous)
     arguments = count("items", items), struct
-    return _build(lib.repel_measure_custom, arguments, conditions, callbacks=callbacks)
+    recipe = Recipe("custom", (arguments[0], log_weight, log_ratio, first.copy(), homogeneous))
+    return _build(lib.repel_measure_custom, arguments, conditions, None, callbacks, recipe)
+
+
+def restore_measure(version: int, *state: Any) -> Measure:
+    """Stored pickles name this function, so it must stay here."""
+    check_version(version)
+    name, arguments, conditions, ids = state
+    if name == "custom":
+        items, log_weight, log_ratio, start, homogeneous = arguments
+        measure = custom(items, log_weight, log_ratio=log_ratio, start=start, homogeneous=homogeneous)
+    else:
+        constructor = getattr(lib, name)
+        converted = arguments_for_c(constructor, arguments)
+        handle = new_handle(call, constructor, *converted)
+        measure = Measure(handle, Recipe.of_call(constructor, converted), ids)
+    for condition in conditions:
+        measure = measure._condition(*condition)
+    return measure

@@ -1,5 +1,7 @@
 """The keywords of a call, as a repel_run_options, and the progress that it reports."""
 
+from __future__ import annotations
+
 import sys
 import time
 import warnings
@@ -13,6 +15,7 @@ from ._native import call, callback, ffi, lib, new_options, text
 from ._results import Report
 
 Method: TypeAlias = Literal["auto", "exact", "mix", "add-delete", "exchange", "informed", "down-up"]
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState"
 Progress: TypeAlias = Callable[[str, float], object]
 
 
@@ -36,7 +39,7 @@ class RunOptions(WorkOptions, total=False):
     chains: int | None
     thin: float | None
     start: Iterable[int] | None
-    seed: "int | np.random.Generator | None"
+    seed: Seed | None
     first_chain: int | None
     batch: int | None
 
@@ -53,6 +56,8 @@ def _steps(name: str, value: Any) -> int:
 def _seed(name: str, value: Any) -> int:
     if not isinstance(value, int) and isinstance(value, np.random.Generator):
         return int(value.integers(2**53))
+    if not isinstance(value, int) and isinstance(value, np.random.RandomState):
+        return int(value.randint(2**53, dtype=np.int64))
     return count(name, value, most=lib.REPEL_ANY_SEED - 1)
 
 

@@ -50,15 +50,12 @@ def test_arviz_reads_the_traces_and_agrees(measure):
 
     samples = measure.sample(4 * 501, method="mix", steps=500, chains=4, thin=20, seed=1)
     traces = samples.traces(items=[int(np.argmax(measure.marginals()))])
-    posterior = arviz.from_dict(posterior=traces)
     ours = repel.diagnose_traces(np.stack(list(traces.values()), axis=-1))
     for name, statistics in zip(traces, ours.statistics, strict=True):
-        theirs = [
-            arviz.rhat(posterior),
-            *(arviz.ess(posterior, method=m) for m in ("bulk", "tail")),
-        ]
+        draws = traces[name]
+        bulk, tail = arviz.ess(draws), arviz.ess(draws, method="tail", prob=(0.05, 0.95))
         assert [statistics.rhat, statistics.ess_bulk, statistics.ess_tail] == pytest.approx(
-            [float(one[name]) for one in theirs], rel=1e-6
+            [float(arviz.rhat(draws)), float(bulk), float(tail)], rel=1e-6
         )
     assert repel.diagnose_traces(np.ones((4, 10))).statistics[0].mixing == "constant"
 

@@ -4,7 +4,6 @@ import copy
 import gc
 import itertools
 import math
-import pickle
 
 import networkx as nx
 import numpy as np
@@ -174,7 +173,5 @@ def test_bad_input_is_refused_by_name(make, exception, words):
         make()
 
 
-def test_a_measure_is_shared_and_not_pickled(measure):
+def test_a_measure_is_shared_by_its_copies(measure):
     assert copy.deepcopy(measure) is measure
-    with pytest.raises(TypeError, match="make it again"):
-        pickle.dumps(measure)

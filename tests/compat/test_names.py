@@ -18,7 +18,9 @@ def test_commands_and_flags():
 
 
 def test_python_names_and_keywords():
-    assert lost("python.txt", python_facts()) == set()
+    # Release 1.0's annotation listed these, but its sweep() refused them.
+    refused = {f"sweep takes {one}" for one in ("method", "steps", "thin", "first_chain", "batch")}
+    assert lost("python.txt", python_facts()) <= refused
 
 
 def test_only_an_optional_last_parameter_keeps_a_functions_facts():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -81,3 +82,9 @@ def test_sweep_tables_keep_their_columns_in_place():
         )
         assert new[0][: len(old[0])] == old[0]
         assert {tuple(row[:2]) for row in new} == {tuple(row[:2]) for row in old}
+
+
+def test_pickled_samples_load():
+    samples = pickle.loads(Path("samples.pickle").read_bytes())
+    assert samples.tolist() == [[8, 11, 26], [15, 24, 28], [16, 22, 26], [17, 18, 23]]
+    assert (samples.report.steps, samples.report.guarantee) == (50, "none")
