@@ -45,7 +45,9 @@ class Measure:
 
     __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info", "_recipe")
 
-    def __init__(self, handle: Any, recipe: Recipe, ids: Ids | None = None, callbacks: object = None) -> None:
+    def __init__(
+        self, handle: Any, recipe: Recipe, ids: Ids | None = None, callbacks: object = None
+    ) -> None:
         """For the package's use. `callbacks` must live as long as the handle."""
         self._handle, self._ids, self._callbacks = handle, ids, callbacks
         self._recipe = recipe

@@ -29,7 +29,6 @@ class SweepOptions(WorkOptions, total=False):
     seed: Seed | None
 
 
-
 def diagnose_traces(traces: ArrayLike, *, group_size: int = 1) -> TraceDiagnosis:
     """PSRF, R-hat and effective sample sizes, for an array of shape (chains, draws) or (chains,
     draws, quantities). If each `group_size` adjacent chains share a start, nested R-hat too."""

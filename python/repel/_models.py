@@ -260,7 +260,9 @@ def restore_measure(version: int, *state: Any) -> Measure:
     name, arguments, conditions, ids = state
     if name == "custom":
         items, log_weight, log_ratio, start, homogeneous = arguments
-        measure = custom(items, log_weight, log_ratio=log_ratio, start=start, homogeneous=homogeneous)
+        measure = custom(
+            items, log_weight, log_ratio=log_ratio, start=start, homogeneous=homogeneous
+        )
     else:
         constructor = getattr(lib, name)
         converted = arguments_for_c(constructor, arguments)

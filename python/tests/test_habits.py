@@ -76,7 +76,7 @@ def test_a_later_version_is_refused(measure):
     for one in measure, next(batches()):
         restore, (version, *state) = one.__reduce__()
         assert version == 1
-        with pytest.raises(ValueError, match="version 2.*upgrade"):
+        with pytest.raises(ValueError, match=r"version 2.*upgrade"):
             restore(2, *state)
 
 

@@ -109,7 +109,9 @@ def test_one_long_value_shows_that_none_was_rounded():
 
 
 def with_spectrum(values, order):
-    vectors = np.linalg.qr(np.random.default_rng(2).normal(size=(order, order)))[0][:, : len(values)]
+    vectors = np.linalg.qr(np.random.default_rng(2).normal(size=(order, order)))[0][
+        :, : len(values)
+    ]
     return (vectors * values) @ vectors.T
 
 
@@ -145,7 +147,7 @@ def test_noise_is_silent_then_noted_then_refused_unless_tolerated(make):
     assert make(shifted(1e-2), tolerance=advised).sample(50, seed=1).sizes.max() <= 4
     with pytest.raises(ValueError, match="tolerance is 1e-08"):
         make(shifted(3e-7), tolerance=1e-8)
-    with pytest.raises(ValueError, match="not symmetric.*--tolerance"):
+    with pytest.raises(ValueError, match=r"not symmetric.*--tolerance"):
         make(shifted(0) + np.eye(5, k=4) * 0.01)
 
 

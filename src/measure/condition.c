@@ -215,7 +215,7 @@ static repel_status narrow(rp_model *root, const uint8_t *wanted, int32_t size,
   RP_AUTO_MODEL rp_model *wide = rp_model_retain(root);
   for (int round = 0; round < MOST_ROUNDS; round++) {
     rp_model *next = NULL;
-    RP_TRY(root->family->narrow(wide, entered + size, context, &next));
+    RP_TRY(root->narrowing->narrow(wide, entered + size, context, &next));
     if (!next) break;
     rp_model_release(wide);
     wide = next;
@@ -251,7 +251,7 @@ static repel_status apply_or_narrow(const repel_measure *parent, repel_measure *
   rp_model *model = (*measure)->model;
   bool strained = status == REPEL_INVALID;
   if (status == REPEL_OK && model->n > 0)
-    RP_TRY(model->family->is_strained(model, size, context, &strained));
+    RP_TRY(root->narrowing->is_strained(model, size, context, &strained));
   if (strained) RP_TRY(narrow(root, wanted, size, context, measure));
   return (*measure)->root == root ? status : REPEL_OK;
 }

@@ -62,13 +62,6 @@ typedef struct rp_family {
   /* About how far, in total variation, the noise in the input may move the law. NULL: not at all.
    */
   repel_status (*doubt)(rp_model *model, int32_t size, const rp_context *context, double *distance);
-  /* These two are for a model whose root has a `default_bandwidth`. Whether even its best sets of a
-   * size are too ill-conditioned to sample; and the root at a bandwidth that reaches a size with
-   * ease, with a note that says so, or NULL if there is none. */
-  repel_status (*is_strained)(rp_model *model, int32_t size, const rp_context *context,
-                              bool *strained);
-  repel_status (*narrow)(rp_model *model, int32_t size, const rp_context *context,
-                         rp_model **narrower);
   /* A cheap estimate of the mean size, in time linear in n. Called only where the size is free. */
   repel_status (*typical_size)(rp_model *model, const rp_context *context, int32_t *size);
   rp_costs (*costs)(rp_model *model, int32_t size, int32_t typical_size);
@@ -105,6 +98,17 @@ typedef struct rp_family {
   repel_status (*exact)(rp_model *model, int32_t size, const rp_context *context, rp_exact **exact);
 } rp_family;
 
+/* How a default bandwidth gives way to a size. */
+typedef struct rp_narrowing {
+  /* Whether even the best sets of that size, in the root or a model conditioned from it, are too
+   * ill-conditioned to sample. */
+  repel_status (*is_strained)(rp_model *model, int32_t size, const rp_context *context,
+                              bool *strained);
+  /* The root at a bandwidth that reaches the size with ease, with a note that says so; or NULL. */
+  repel_status (*narrow)(rp_model *root, int32_t size, const rp_context *context,
+                         rp_model **narrower);
+} rp_narrowing;
+
 /* The first member of a family's struct. */
 struct rp_model {
   const rp_family *family;
@@ -113,9 +117,10 @@ struct rp_model {
   int32_t threads;    /* for conditioning; 0: all cores */
   char description[160];
   char note[256];
-  const char *rank_remedy;  /* what would allow larger sets, or NULL */
-  double default_bandwidth; /* the median distance, if the caller gave no bandwidth; else 0 */
-  double bandwidth;         /* these three are for repel_measure_info */
+  const char *rank_remedy;       /* what would allow larger sets, or NULL */
+  double default_bandwidth;      /* the median distance, if the caller gave no bandwidth; else 0 */
+  const rp_narrowing *narrowing; /* if there is such a default */
+  double bandwidth;              /* these three are for repel_measure_info */
   const double *points;
   int32_t dim;
   int references;

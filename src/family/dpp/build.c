@@ -62,7 +62,7 @@ static repel_status reach_mean_size(rp_model **model, double mean_size, const rp
       (*model)->default_bandwidth == 0 || mean_size >= (*model)->n)
     return status;
   rp_model *narrower = NULL;
-  RP_TRY(rp_ensemble_narrow(*model, (int32_t)mean_size + 1, context, &narrower));
+  RP_TRY(rp_ensemble_narrowing.narrow(*model, (int32_t)mean_size + 1, context, &narrower));
   if (!narrower) return status;
   rp_model_release(*model);
   return scale_to(*model = narrower, mean_size, context);
@@ -82,6 +82,7 @@ repel_status rp_build_finish(const rp_build *build, const repel_model_options *o
   model->threads = options->threads;
   model->bandwidth = build->bandwidth;
   model->default_bandwidth = options->bandwidth == 0 ? build->bandwidth : 0;
+  if (model->default_bandwidth > 0) model->narrowing = &rp_ensemble_narrowing;
   if (build->description)
     snprintf(model->description, sizeof model->description, "%s", build->description);
   else

@@ -159,17 +159,17 @@ static repel_status normalize_band(const band *at, double *squares, double *fact
                                    repel_error *error) {
   const rp_rows *rows = &at->rows;
   for (int64_t i = 0; i < rows->n; i++) {
-    if (!factors && !(squares[i] > 1e-250 && squares[i] < DBL_MAX)) tame_row(rows, i, &squares[i]);
+    if (rows->doubles && !(squares[i] > 1e-250 && squares[i] < DBL_MAX))
+      tame_row(rows, i, &squares[i]);
     if (squares[i] == 0)
       return RP_FAIL(error, REPEL_INVALID,
                      "item %lld is the zero vector, which has no cosine with any other: remove it",
                      (long long)(at->first + i));
     double factor = 1 / sqrt(squares[i]);
     squares[i] = 1;
-    if (factors)
-      factors[at->first + i] = factor;
-    else
-      for (int64_t c = 0; c < rows->dim; c++) rows->doubles[i * rows->dim + c] *= factor;
+    if (factors) factors[at->first + i] = factor;
+    for (int64_t c = 0; rows->doubles && c < rows->dim; c++)
+      rows->doubles[i * rows->dim + c] *= factor;
   }
   return REPEL_OK;
 }

@@ -8,7 +8,6 @@
 #include "base/parallel.h"
 #include "family/dpp/doubt.h"
 #include "family/dpp/low_rank_route.h"
-#include "family/dpp/narrowing.h"
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
 #include "family/dpp/witness.h"
@@ -337,8 +336,6 @@ static const rp_family family = {.spectral = true,
                                  .largest = largest,
                                  .check_room = check_room,
                                  .doubt = rp_ensemble_doubt,
-                                 .is_strained = rp_ensemble_is_strained,
-                                 .narrow = rp_ensemble_narrow,
                                  .typical_size = estimate_size,
                                  .costs = costs,
                                  .exact_costs = rp_low_rank_costs,

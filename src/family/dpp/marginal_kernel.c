@@ -93,6 +93,29 @@ static repel_status make_exact(rp_model *model, int32_t size, const rp_context *
   return REPEL_OK;
 }
 
+/* A fixed size tilts every eigenvalue's odds alike. That magnifies the moves at one end, by the
+ * tilt for one item fewer or one more. */
+static repel_status doubt(rp_model *model, int32_t size, const rp_context *context,
+                          double *distance) {
+  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
+  int32_t open = kernel->rank - kernel->ones, wanted = size - kernel->ones;
+  *distance = kernel->moved[0] + kernel->moved[1];
+  if (size == REPEL_ANY_SIZE || open == 0 || *distance == 0) return REPEL_OK;
+  RP_AUTO double *log_odds = RP_NEW(double, open);
+  if (!log_odds) return RP_OUT_OF_MEMORY(context->error, "weighing the noise");
+  for (int32_t j = 0; j < open; j++) {
+    double value = kernel->basis->values[kernel->ones + j];
+    log_odds[j] = log(value) - log1p(-value);
+  }
+  *distance = 0;
+  if (wanted > 0 && kernel->moved[0] > 0)
+    *distance += kernel->moved[0] * exp(rp_conditional_tilt(log_odds, open, wanted - 0.5));
+  if (wanted < open && kernel->moved[1] > 0)
+    *distance += kernel->moved[1] * exp(-rp_conditional_tilt(log_odds, open, wanted + 0.5));
+  *distance = fmin(*distance, 1);
+  return REPEL_OK;
+}
+
 /* The exact marginals cost next to nothing here. */
 static repel_status leverage(rp_model *model, int32_t size, int32_t typical,
                              const rp_context *context, double *weights) {
@@ -122,8 +145,7 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
   .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
-  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = rp_marginal_kernel_doubt,    \
-  .exact = make_exact
+  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = doubt, .exact = make_exact
 
 /* A mixed kernel's chains must not make their own starts, which could be impossible sets. */
 static const rp_family plain_family = {MARGINAL_KERNEL_FAMILY,

@@ -49,9 +49,6 @@ repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, rp_known_no
 /* Bounds on the window in which that snaps eigenvalues, known without them. */
 rp_ends rp_marginal_kernel_ends(int32_t n, const double *matrix, rp_known_noise known);
 
-repel_status rp_marginal_kernel_doubt(rp_model *model, int32_t size, const rp_context *context,
-                                      double *distance);
-
 /* Sets the description, and a projection's size. The rank may be RP_RANK_UNKNOWN. */
 void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection);
 

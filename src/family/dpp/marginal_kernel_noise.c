@@ -3,7 +3,6 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "exact/conditional.h"
 #include "family/dpp/marginal_kernel.h"
 #include "linalg/storage.h"
 
@@ -90,28 +89,5 @@ repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, rp_known_no
   rp_note_noise(fmax(part, known.asymmetry), known.tolerance, kernel->model.note,
                 sizeof kernel->model.note);
   *model = &kernel->model;
-  return REPEL_OK;
-}
-
-/* A fixed size tilts every eigenvalue's odds alike. That magnifies the moves at one end, by the
- * tilt for one item fewer or one more. */
-repel_status rp_marginal_kernel_doubt(rp_model *model, int32_t size, const rp_context *context,
-                                      double *distance) {
-  const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
-  int32_t open = kernel->rank - kernel->ones, wanted = size - kernel->ones;
-  *distance = kernel->moved[0] + kernel->moved[1];
-  if (size == REPEL_ANY_SIZE || open == 0 || *distance == 0) return REPEL_OK;
-  RP_AUTO double *log_odds = RP_NEW(double, open);
-  if (!log_odds) return RP_OUT_OF_MEMORY(context->error, "weighing the noise");
-  for (int32_t j = 0; j < open; j++) {
-    double value = kernel->basis->values[kernel->ones + j];
-    log_odds[j] = log(value) - log1p(-value);
-  }
-  *distance = 0;
-  if (wanted > 0 && kernel->moved[0] > 0)
-    *distance += kernel->moved[0] * exp(rp_conditional_tilt(log_odds, open, wanted - 0.5));
-  if (wanted < open && kernel->moved[1] > 0)
-    *distance += kernel->moved[1] * exp(-rp_conditional_tilt(log_odds, open, wanted + 0.5));
-  *distance = fmin(*distance, 1);
   return REPEL_OK;
 }

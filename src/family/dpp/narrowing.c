@@ -44,8 +44,8 @@ static repel_status find_kappa(rp_ensemble *ensemble, int32_t size, const rp_con
   return REPEL_OK;
 }
 
-repel_status rp_ensemble_is_strained(rp_model *model, int32_t size, const rp_context *context,
-                                     bool *strained) {
+static repel_status is_strained(rp_model *model, int32_t size, const rp_context *context,
+                                bool *strained) {
   rp_ensemble *ensemble = (rp_ensemble *)model;
   const rp_witness *witness = NULL;
   double kappa = 0;
@@ -76,14 +76,15 @@ static repel_status halve(const rp_ensemble *wide, int halvings, repel_error *er
   model->threads = wide->model.threads;
   model->bandwidth = wide->model.bandwidth / factor;
   model->default_bandwidth = wide->model.default_bandwidth;
+  model->narrowing = wide->model.narrowing;
   model->points = narrow->kernel.rows;
   model->dim = dim;
   rp_describe_points(narrow, " (narrowed for the size)");
   return REPEL_OK;
 }
 
-repel_status rp_ensemble_narrow(rp_model *model, int32_t size, const rp_context *context,
-                                rp_model **narrower) {
+static repel_status narrow_for(rp_model *model, int32_t size, const rp_context *context,
+                               rp_model **narrower) {
   *narrower = NULL;
   /* The narrowest comes first: if that cannot reach the size, too few points are distinct. */
   for (int round = 0; round <= MOST_HALVINGS; round++) {
@@ -103,3 +104,5 @@ repel_status rp_ensemble_narrow(rp_model *model, int32_t size, const rp_context 
   }
   return REPEL_OK;
 }
+
+const rp_narrowing rp_ensemble_narrowing = {is_strained, narrow_for};
