@@ -39,8 +39,8 @@ class Measure:
     """A probability distribution over the subsets of some items, which are numbered from 0.
 
     Make one with repel.points(), repel.l_ensemble(), repel.graph() and the like. It never changes,
-    keeps its decomposition and pilot runs for later calls, and may be shared among threads. A pickle
-    holds its input, from which it is made again.
+    keeps its decomposition and pilot runs for later calls, and may be shared among threads. A
+    pickle holds its input, from which it is made again.
     """
 
     __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info", "_recipe")

@@ -1,7 +1,7 @@
 """How a measure was made, which is what its pickle holds.
 
-Version 1 is the name of a C constructor, its arguments as numbers, bytes, arrays and a dict of model
-options, and each later condition. It leans on the C interface alone, which every release keeps.
+Version 1 is the name of a C constructor, its arguments as numbers, bytes, arrays and a dict of
+model options, and each later condition. It leans only on the C interface, which never changes.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ def _keep(argument: Any) -> Any:
             values = ffi.buffer(argument.quality, 8 * argument.quality_count)
             options["quality"] = np.frombuffer(values).copy()
         return options
-    if kind.kind != "array":
+    if argument == ffi.NULL:
         return None
     if kind.item.cname == "char":
         return ffi.string(argument)
@@ -93,7 +93,7 @@ def _options_for_c(options: Mapping[str, Any]) -> Any:
     for name in OPTION_NAMES:
         setattr(struct, name, options[name])
     if quality is not None:
-        quality = np.require(quality, np.float64, "CA")
+        quality = np.require(quality, np.float64, ["C", "A"])
         struct.quality, struct.quality_count = ffi.from_buffer("double[]", quality), len(quality)
     return ffi.gc(struct, lambda _: quality)
 
@@ -104,7 +104,7 @@ def arguments_for_c(function: Any, arguments: tuple[Any, ...]) -> tuple[object, 
     def convert(one: Any, kind: Any) -> object:
         if isinstance(one, np.ndarray):
             name = kind.item.cname
-            return ffi.from_buffer(f"{name}[]", np.require(one, DTYPES[name], "CA"))
+            return ffi.from_buffer(f"{name}[]", np.require(one, DTYPES[name], ["C", "A"]))
         if isinstance(one, dict):
             return _options_for_c(one)
         return ffi.NULL if one is None else one

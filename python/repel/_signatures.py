@@ -1,4 +1,4 @@
-"""Shows the keywords behind `**options` to help() and inspect. Type checkers read the same names."""
+"""Shows the keywords behind `**options` to help() and inspect."""
 
 import inspect
 from collections.abc import Iterable

@@ -1,0 +1,33 @@
+# Compiling or linting GoogleTest's headers takes longer than most test files do. So a suite's files
+# become one source, each in a namespace of its own, after all that they include. A file that uses
+# the preprocessor for more than includes stays alone.
+function(repel_unite sources_name united)
+  set(result "")
+  set(includes "")
+  set(bodies "")
+  list(LENGTH ${sources_name} count)
+  foreach(source ${${sources_name}})
+    file(STRINGS ${source} others REGEX "^#(define|if)")
+    if(others OR count EQUAL 1)
+      list(APPEND result ${source})
+      continue()
+    endif()
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+    file(STRINGS ${source} lines REGEX "^#include ")
+    list(FILTER lines EXCLUDE REGEX "[.]inc\"")
+    list(APPEND includes ${lines})
+    get_filename_component(name ${source} NAME_WE)
+    string(APPEND bodies "namespace ${name} {\n"
+                         "#include \"${source}\" // NOLINT(bugprone-suspicious-include)\n}\n")
+  endforeach()
+  if(bodies)
+    set(system ${includes})
+    list(FILTER system INCLUDE REGEX "<") # first, as Boost has a function named like our namespace
+    list(PREPEND includes ${system})
+    list(REMOVE_DUPLICATES includes)
+    list(JOIN includes "\n" includes)
+    file(CONFIGURE OUTPUT ${united} CONTENT "${includes}\n${bodies}" @ONLY)
+    list(APPEND result ${united})
+  endif()
+  set(${sources_name} ${result} PARENT_SCOPE)
+endfunction()
