@@ -32,12 +32,14 @@ venv_ready = build/venv/ready
 .NOTPARALLEL:
 
 all:
-	@$(SETUP) build
+	@$(SETUP) --check build
 	$(call configure,build,-DREPEL_TESTS=OFF)
 	$(call compile,build)
 
 demo_model = --synthetic clusters:n=200,dim=2 --bandwidth 0.4
-demo: all
+demo:
+	@$(SETUP) build
+	$(MAKE) all
 	build/repel devices
 	build/repel sample $(demo_model) --method mix --samples 4096 --steps 20000 --seed 1 --out build/demo.txt
 	build/repel check $(demo_model) --from build/demo.txt --seed 1

@@ -79,7 +79,7 @@ const cli_flag_info cli_flags[CLI_FLAGS] = {
 
   [FLAG_FROM] = {"from", "FILE", CHECK, ANY, "test the sets in this file, and draw none"},
   [FLAG_ESTIMATE] = {"estimate", NULL, MARGINALS, ANY, "estimate them from samples (default 64), with no decomposition"},
-  [FLAG_VARY] = {"vary", "NAME=A,B", SWEEP, ANY, "bandwidth, kernel, size, mean-size or a synthetic parameter; repeat for a grid"},
+  [FLAG_VARY] = {"vary", "NAME=A,B", SWEEP, ANY, "bandwidth, kernel, size, mean-size or a synthetic parameter; repeatable"},
   [FLAG_METHODS] = {"methods", "A,B", SWEEP, ANY, "the chains to compare"},
   [FLAG_OUT] = {"out", "PATH", SAMPLE | GREEDY | MARGINALS | SWEEP, ANY, "write the results there"},
   [FLAG_REPORT] = {"report", "FILE", SAMPLE | CHECK, ANY, "write an account of the run, as JSON"},

@@ -14,7 +14,7 @@ enum {
   LEGEND_ROW = 18,
   MOST_TICKS = 7
 };
-enum { TITLE_CHARACTERS = 62, CATEGORY_CHARACTERS = 24, LABEL_CHARACTERS = 54 };
+enum { TITLE_CHARACTERS = 62, CATEGORY_CHARACTERS = 40, LABEL_CHARACTERS = 54 };
 static const double CHARACTER_WIDTH = 6.6;
 
 /* Okabe and Ito's palette, which the colour-blind can tell apart. */
@@ -125,21 +125,21 @@ static void put_ticks(FILE *stream, const axis *on, bool vertical) {
   }
 }
 
-/* Returns the height that the labels take, slanted if they do not fit side by side. */
+/* Returns the height that the labels take, upright if they do not fit side by side. */
 static int put_categories(FILE *stream, const rp_chart *chart, const axis *x) {
   size_t longest = 0;
   for (int32_t c = 0; c < chart->category_count; c++)
     longest = RP_MAX(longest, RP_MIN(strlen(chart->categories[c]), CATEGORY_CHARACTERS));
   double width = CHARACTER_WIDTH * (double)longest;
-  bool slanted = width * chart->category_count > RIGHT - LEFT;
+  bool upright = width * chart->category_count > RIGHT - LEFT;
   for (int32_t c = 0; stream && c < chart->category_count; c += 1 + chart->category_count / 25) {
     put_line(stream, pixel(x, c), TOP, pixel(x, c), BOTTOM, "#e4e4e4");
-    fprintf(stream, "<text transform='translate(%.1f %d)%s'>", pixel(x, c),
-            BOTTOM + (slanted ? 12 : 18), slanted ? "rotate(-60)' text-anchor='end" : "");
+    fprintf(stream, "<text transform='translate(%.1f %d)%s'>", pixel(x, c) + (upright ? 4 : 0),
+            BOTTOM + (upright ? 8 : 18), upright ? "rotate(-90)' text-anchor='end" : "");
     rp_put_markup(stream, chart->categories[c], CATEGORY_CHARACTERS);
     fputs("</text>\n", stream);
   }
-  return slanted ? (int)(0.87 * width) + 14 : 20;
+  return upright ? (int)width + 14 : 20;
 }
 
 static const char *color_of(const rp_series *series) {
