@@ -56,6 +56,7 @@ typedef struct rp_ladder {
   int32_t count; /* of places: the items with a positive diagonal entry */
   int32_t bucket_count, rung_count;
   int32_t head_cost;    /* weighing an item of a head takes about as long as so many tries */
+  double pinned_gain;   /* the sum of L_ss / d over the pinned items, each given the earlier ones */
   const int32_t *order; /* place -> item, heaviest first; NULL if place and item are the same */
   const rp_bucket *buckets;
   rp_rung rungs[RP_MAX_RUNGS];

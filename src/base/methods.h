@@ -38,10 +38,10 @@ typedef struct rp_method {
   unsigned swept; /* those on which a sweep takes it by default */
   bool lazy;      /* it spends half its steps, by a coin, doing nothing */
   bool flips;     /* a candidate that is in the set leaves it, and there are no swaps */
+  bool proved;    /* its bound is its default steps, in place of pilots */
   rp_proposal proposal;
   /* The steps that guarantee total variation epsilon. NULL if none is proved. */
   double (*bound)(rp_origin start, double epsilon);
-  bool proved; /* that bound is its default steps, in place of pilots */
   /* The steps in which it proposes each of its moves about once. */
   double (*round)(double n, double size);
   /* How many equally likely choices, besides the candidate, decide a move that is proposed. */

@@ -3,6 +3,7 @@
 #include <float.h>
 #include <string.h>
 
+#include "backend/down_up.h"
 #include "base/memory.h"
 #include "linalg/noise.h"
 
@@ -229,11 +230,18 @@ void rp_totals_add(rp_totals *totals, const rp_totals *more) {
 bool rp_totals_are_sound(const rp_totals *totals, const rp_setup *setup, int64_t steps,
                          double epsilon) {
   static const double NEGLIGIBLE = 0.1;
-  /* Single precision has no room for a floor as far above its roundoff. */
-  double noise =
-      setup->precision == REPEL_PRECISION_SINGLE ? FLT_EPSILON / 2 : RP_PIVOT_FLOOR_DOUBLE;
+  if (!setup->rule.ladder || totals->turns == 0) return true;
+  double exposure = totals->exposure / totals->turns;
+  double kappa = totals->kappa_count > 0 ? totals->kappa_sum / totals->kappa_count : 0;
+  /* A member with a small pivot magnifies the error of every later complement, by up to that
+   * pivot's reciprocal. A fixed size's exposure shows the pivots of its start too. */
+  double gain = fmax(kappa, setup->rule.fixed ? exposure : 0) + setup->rule.ladder->pinned_gain;
+  /* Single precision has a limit on kappa instead, and no room for a floor above its roundoff. */
+  double noise = setup->precision == REPEL_PRECISION_SINGLE
+                     ? FLT_EPSILON / 2
+                     : fmax(RP_PIVOT_FLOOR_DOUBLE, DBL_EPSILON / 2 * gain);
   double turns = (double)steps + (setup->rule.fixed ? setup->typical_size : 0);
-  return noise * totals->exposure * turns <= NEGLIGIBLE * epsilon * totals->turns;
+  return noise * exposure * turns <= NEGLIGIBLE * epsilon;
 }
 
 repel_status rp_totals_check_kappa(const rp_totals *totals, repel_precision precision,

@@ -1,6 +1,7 @@
 #include "chain/ladder.h"
 
 #include "base/memory.h"
+#include "linalg/pool.h"
 
 /* A bucket's entries agree in their exponent and three more bits, so a ceiling wastes under 1/8. */
 enum { CLASS_SHIFT = 52 - 3, FIRST_HEAD = 8, PATIENCE = 4 };
@@ -106,8 +107,23 @@ static int32_t head_cost(const rp_kernel *kernel, int32_t size) {
   return (int32_t)fmin(1 + members * members / 1500, 1e4);
 }
 
+static repel_status find_pinned_gain(const rp_kernel *kernel, double *gain, repel_error *error) {
+  __attribute__((cleanup(rp_pool_free))) rp_pool pool = {0};
+  if (kernel->pinned > 0) RP_TRY(rp_pool_reset(&pool, kernel, NULL, 0, error));
+  for (int32_t i = 0; i < kernel->pinned; i++) {
+    double diagonal = kernel->diagonal[kernel->n + i];
+    pool.residual[i] = fmax(pool.residual[i], RP_PIVOT_FLOOR_DOUBLE * diagonal);
+    *gain += diagonal / pool.residual[i];
+    RP_TRY(rp_pool_pivot(&pool, i, error));
+  }
+  return REPEL_OK;
+}
+
 repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder **result,
                               repel_error *error) {
+  double pinned_gain = 0;
+  *result = NULL;
+  RP_TRY(find_pinned_gain(kernel, &pinned_gain, error));
   spread range = spread_of(kernel->diagonal, kernel->n);
   bool flat = range.positive == kernel->n && range.most <= FLAT * range.least;
   int32_t top = class_of(range.most);
@@ -123,6 +139,7 @@ repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder *
   *ladder = (rp_ladder){.count = range.positive,
                         .bucket_count = 1,
                         .head_cost = head_cost(kernel, size),
+                        .pinned_gain = pinned_gain,
                         .order = flat ? NULL : order,
                         .buckets = buckets};
   if (flat)

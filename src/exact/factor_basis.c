@@ -68,7 +68,7 @@ static repel_status decompose_triangle(const double *triangle, int order, int st
       magnitudes[i] += entry * entry;
     }
   rp_schur rows = {.n = order, .dim = order, .features = matrix, .magnitudes = magnitudes};
-  return rp_basis_of_graded(&rows, 0, context, turn);
+  return rp_basis_of_graded(NULL, &rows, 0, context, turn);
 }
 
 /* The factor is exact for a kernel whose pivots' block P is off by rounding. That reaches the items

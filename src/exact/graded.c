@@ -2,6 +2,7 @@
 
 #include "base/lapack.h"
 #include "base/memory.h"
+#include "cpu/twins.h"
 
 enum { LARGEST_ORDER = 3000, BLOCK = 64 }; /* Jacobi's sweeps take minutes there */
 static const double GRADED = 1e3;          /* the spread of the diagonal from which it can matter */
@@ -35,9 +36,22 @@ static int32_t next_pivot(const rp_schur *schur, double tolerance, double *resid
   return pivot;
 }
 
-/* Writes the first *rank columns of a row-major n x n factor. */
+/* The most that the items which dropped out may truly have had left, where that is no matter of
+ * rank: distinct points are never dependent, and the pinned items' rounding is not an item's own.
+ * `members` lists the pivots and the pinned items. */
+static double hidden_trace(const rp_kernel *kernel, const rp_schur *schur, double tolerance,
+                           const int32_t *members, int32_t count) {
+  double trace = 0;
+  for (int32_t i = 0; i < schur->n; i++) {
+    bool open = kernel->form >= RP_FORM_RBF || schur->magnitudes[i] > GRADED * kernel->diagonal[i];
+    if (open && !rp_has_twin(kernel, i, members, count)) trace += tolerance * schur->magnitudes[i];
+  }
+  return trace;
+}
+
+/* Writes the first *rank columns of a row-major n x n factor, and their pivots. */
 static repel_status factorize(const rp_schur *schur, double tolerance, const rp_context *context,
-                              double *factor, int32_t *rank) {
+                              double *factor, int32_t *pivots, int32_t *rank) {
   int64_t n = schur->n;
   RP_AUTO double *residuals = RP_NEW(double, n);
   if (!residuals) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
@@ -45,7 +59,7 @@ static repel_status factorize(const rp_schur *schur, double tolerance, const rp_
   for (int32_t pivot; (pivot = next_pivot(schur, tolerance, residuals)) >= 0; ++*rank) {
     RP_TRY(rp_context_tick(context, 0));
     double root = sqrt(residuals[pivot]);
-    residuals[pivot] = 0;
+    residuals[pivots[*rank] = pivot] = 0;
     factor[pivot * n + *rank] = root;
     for (int64_t i = 0; i < n; i++) {
       if (residuals[i] == 0) continue;
@@ -124,15 +138,19 @@ static void estimate_errors(const rp_schur *schur, rp_basis *basis) {
   }
 }
 
-repel_status rp_basis_of_graded(const rp_schur *schur, double tolerance, const rp_context *context,
-                                rp_basis **basis) {
+repel_status rp_basis_of_graded(const rp_kernel *kernel, const rp_schur *schur, double tolerance,
+                                const rp_context *context, rp_basis **basis) {
   RP_BLAS_THREADS(rp_threads_for(schur->n, schur->features ? schur->dim : schur->n, context));
   RP_AUTO double *factor = NULL;
   int32_t rank = schur->dim;
+  double leftover = 0;
   if (!schur->features) {
     factor = RP_NEW(double, (int64_t)schur->n * schur->n);
-    if (!factor) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
-    RP_TRY(factorize(schur, tolerance, context, factor, &rank));
+    RP_AUTO int32_t *members = RP_NEW(int32_t, rp_kernel_rows(kernel));
+    if (!factor || !members) return RP_OUT_OF_MEMORY(context->error, "the eigendecomposition");
+    for (int32_t p = 0; p < kernel->pinned; p++) members[p] = kernel->n + p;
+    RP_TRY(factorize(schur, tolerance, context, factor, members + kernel->pinned, &rank));
+    leftover = hidden_trace(kernel, schur, tolerance, members, kernel->pinned + rank);
   }
   RP_AUTO_BASIS rp_basis *made = NULL;
   RP_TRY(rp_basis_create(schur->n, rank, NULL, &made, context->error));
@@ -140,6 +158,7 @@ repel_status rp_basis_of_graded(const rp_schur *schur, double tolerance, const r
     RP_TRY(decompose_rows(factor ? factor : schur->features, factor ? schur->n : schur->dim, made,
                           context->error));
   estimate_errors(schur, made);
+  made->leftover = leftover;
   *basis = RP_TAKE(made);
   return REPEL_OK;
 }

@@ -209,8 +209,9 @@ static rp_rounding rounding_of(explanation found, int n, int order) {
   double negative = found.shift / sqrt(2);
   double error = fmax(negative * fmin(4 / sqrt(order), 1), found.asymmetry * fmin(4 / sqrt(n), 1));
   /* By the semicircle law, the noise's eigenvalues of one sign sum to about order x norm / 5. */
-  return (rp_rounding){.relative = error,
-                       .spread = error > 0 ? 0.2 * order / n * negative / error : 0};
+  return (rp_rounding){
+      .relative = error,
+      .spread = error > 0 ? 0.2 * fmax(negative * order / n, found.asymmetry) / error : 0};
 }
 
 static double part_of(explanation found) {

@@ -25,6 +25,11 @@ repel_status rp_validate_finite(const char *what, const rp_rows *rows, int64_t f
 repel_status rp_validate_weights(const char *what, int64_t count, const double *values, double most,
                                  repel_error *error);
 
+/* At a free size, a kernel's scale counts. REPEL_ILL_CONDITIONED if that is so large that a
+ * diagonal entry under `least`, which the caller cannot weigh, may be a likely item's. */
+repel_status rp_validate_scale(const rp_kernel *kernel, double least, repel_error *error);
+#define RP_LEAST_FOR_CHAINS 1e-260
+
 /* The largest absolute value. */
 double rp_largest_magnitude(const double *values, int64_t count);
 

@@ -122,6 +122,7 @@ static repel_status look_ahead(const repel_measure *measure, double epsilon, dou
   if (!rule->fixed) {
     rp_totals worst = {.exposure = rule->ladder->rungs[0].tail / rp_idle_weight(rule, 0),
                        .turns = 1};
+    worst.kappa_sum = worst.exposure * rule->n, worst.kappa_count = 1;
     *outlook = (rp_outlook){chain_seconds(of, free_tries(rule, of)),
                             rp_totals_are_sound(&worst, &setup, steps, epsilon)};
     if (outlook->sound || outlook->seconds > budget_seconds) return REPEL_OK;

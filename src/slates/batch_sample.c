@@ -9,6 +9,7 @@
 #include "cuda/loader.h"
 #include "diagnose/steps.h"
 #include "linalg/rows.h"
+#include "linalg/validate.h"
 #include "slates/rules.h"
 #include "slates/waves.h"
 
@@ -117,6 +118,8 @@ static repel_status prepare(const rp_slate_run *run, rp_slate_work *work,
                    model->n);
   if (size == 0 || model->n == 0) return REPEL_OK;
   RP_TRY(pin_shown(self, context));
+  if (size == REPEL_ANY_SIZE)
+    RP_TRY(rp_validate_scale(&self->kernel, RP_LEAST_FOR_CHAINS, context->error));
   self->largest = RP_MIN(model->n, model->rank_bound - self->kernel.pinned);
   if (size > self->largest) return check_rank(model, (int32_t)size, context);
   work->due = self->largest > 0 && run->sets_each > 0;

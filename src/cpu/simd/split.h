@@ -66,7 +66,7 @@ static inline bool split_create(split *f, const rp_kernel_view *kernel, int32_t 
     f->base[s].values = next;
     next += dim + (s < strips ? (s + 1) * LANES : f->most_base);
   }
-  f->newest.values = dim >= 8 * LANES ? (real *)next : NULL;
+  f->newest.values = dim / LANES >= 8 ? (real *)next : NULL;
   return true;
 }
 

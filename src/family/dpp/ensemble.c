@@ -1,5 +1,6 @@
 #include "family/dpp/ensemble.h"
 
+#include <float.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -321,15 +322,23 @@ static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_
   return REPEL_OK;
 }
 
+static repel_status check_chains(rp_model *model, int32_t size, const rp_context *context) {
+  if (size == REPEL_ANY_SIZE)
+    RP_TRY(rp_validate_scale(&((rp_ensemble *)model)->kernel, RP_LEAST_FOR_CHAINS, context->error));
+  return rp_check_hidden_rank(model, size, context);
+}
+
 static repel_status exact_law(rp_model *model, int32_t size, const rp_context *context,
                               rp_exact **exact) {
+  if (size == REPEL_ANY_SIZE)
+    RP_TRY(rp_validate_scale(&((rp_ensemble *)model)->kernel, DBL_MIN, context->error));
   RP_TRY(rp_check_hidden_rank(model, size, context));
   return rp_spectral_exact(model, size, context, exact);
 }
 
 static const rp_family family = {.spectral = true,
                                  .is_kernel = true,
-                                 .check_chains = rp_check_hidden_rank,
+                                 .check_chains = check_chains,
                                  .destroy = destroy,
                                  .condition = condition,
                                  .log_weights = log_weights,

@@ -104,7 +104,14 @@ static repel_status make_candidate(rp_ensemble *ensemble, rp_accuracy accuracy, 
   RP_TRY(rp_spectrum_get(ensemble, accuracy, context, &spectrum));
   law->spectrum = (rp_spectrum){rp_basis_retain(spectrum->basis), spectrum->log_pinned};
   RP_TRY(make_law(ensemble, wish, context, law));
-  return law->mixture ? drop_unresolved(ensemble, wish, context, law) : REPEL_OK;
+  if (law->mixture) RP_TRY(drop_unresolved(ensemble, wish, context, law));
+  const rp_basis *basis = spectrum->basis;
+  if (!law->mixture || basis->leftover == 0) return REPEL_OK;
+  double log_rate = 0;
+  RP_TRY(rp_low_rank_log_rate(basis->values, law->mixture->count, law->log_scale,
+                              (rp_wish){wish.size, 0}, context, &log_rate));
+  law->noise += rp_low_rank_distance(log_rate, basis->leftover);
+  return REPEL_OK;
 }
 
 static repel_status find_whole_law(rp_ensemble *ensemble, rp_wish wish, const rp_context *context,

@@ -51,7 +51,7 @@ static repel_status decompose(const void *asked, const rp_context *context, void
   if (accuracy == RP_USUAL)
     RP_TRY(decompose_usual(solver, &schur, &solving, basis));
   else
-    RP_TRY(rp_basis_of_graded(&schur, 4 * RP_ROUNDOFF * sqrt(order + 16), &solving, basis));
+    RP_TRY(rp_basis_of_graded(kernel, &schur, 4 * RP_ROUNDOFF * sqrt(order + 16), &solving, basis));
   tidy(kernel, *basis);
   spectrum->log_pinned = schur.log_pinned;
   return REPEL_OK;

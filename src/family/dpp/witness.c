@@ -155,7 +155,7 @@ static bool admit(builder *self, int32_t place, const double *own_probes) {
 static repel_status pivot_in_block(builder *self, const rp_kernel *schur, const double *probes,
                                    repel_error *error) {
   int32_t places[LARGEST_BLOCK];
-  double weights[LARGEST_BLOCK], bar = 0;
+  double weights[LARGEST_BLOCK] = {0}, bar = 0;
   for (int32_t i = 0; i < self->count; i++) {
     places[i] = i;
     weights[i] = 1 / rp_item_noise(self->ensemble, self->items[self->rank + i]);
