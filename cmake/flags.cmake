@@ -17,7 +17,7 @@ if(REPEL_WERROR)
 endif()
 if(REPEL_SANITIZE)
   list(APPEND host_flags -fsanitize=${REPEL_SANITIZE} -fno-sanitize-recover=all
-       -fno-omit-frame-pointer -g1)
+       -fno-omit-frame-pointer -g1 -O1)
   add_link_options(-fsanitize=${REPEL_SANITIZE})
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:${host_flags}>"

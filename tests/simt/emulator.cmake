@@ -23,8 +23,12 @@ endif()
 
 set(stand_ins ${simt}/libraries.cpp ${simt}/memory.cpp ${simt}/runtime.cpp)
 set_source_files_properties(${stand_ins} PROPERTIES COMPILE_OPTIONS -Og)
+set(optimise -O2)
+if(REPEL_SANITIZE)
+  set(optimise -O1)
+endif()
 set_source_files_properties(${repel_kernel_sources} PROPERTIES LANGUAGE CXX
-                            COMPILE_OPTIONS "-O2;-fno-strict-aliasing")
+                            COMPILE_OPTIONS "${optimise};-fno-strict-aliasing")
 set(host_sources ${repel_cuda_host_sources})
 list(FILTER host_sources EXCLUDE REGEX "/(imports|search)\\.c$")
 add_library(repel_simt OBJECT ${repel_kernel_sources} ${host_sources} ${stand_ins}

@@ -11,9 +11,14 @@
 
 #include "cpu/isa.h"
 
+/* Instrumenting every inlined and unrolled copy would take minutes, and find no more. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define HOT static inline
+#define unrolled_for for
+#else
 #define HOT static inline __attribute__((always_inline))
-
 #define unrolled_for _Pragma("GCC unroll 16") for
+#endif
 
 #ifdef RP_SINGLE
 typedef float real;
