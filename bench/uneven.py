@@ -60,8 +60,8 @@ def main() -> int:
     parser.add_argument(
         "--long",
         type=int,
-        default=2,
-        help=f"models with Pareto qualities that get {MANY_SAMPLES:,} samples (default: 2)",
+        default=1,
+        help=f"models with Pareto qualities that get {MANY_SAMPLES:,} samples (default: 1)",
     )
     arguments = parser.parse_args()
     results: dict[str, list[tuple[float, int]]] = {method: [] for method in METHODS}
