@@ -181,15 +181,19 @@ void print_collectives(const char *name, const support::Measure &measure, repel_
 void print_workloads() {
   using namespace support;
   std::string small = data_file("ailerons200.csv"), large = data_file("ailerons.csv");
-  if (!small.empty()) print_collectives("W1", ailerons(small), REPEL_METHOD_MIX, 20000, 16);
-  print_collectives("`step`, with W2's spectrum", synthetic("step"), REPEL_METHOD_MIX, 4000, 4);
+  if (!small.empty())
+    print_collectives("`ailerons-200`", ailerons(small), REPEL_METHOD_MIX, 20000, 16);
+  print_collectives("`--synthetic step`", synthetic("step"), REPEL_METHOD_MIX, 4000, 4);
   if (!large.empty())
-    print_collectives("W3", condition(ailerons(large), 50), REPEL_METHOD_EXCHANGE, 2000, 4);
+    print_collectives("`ailerons-5000`", condition(ailerons(large), 50), REPEL_METHOD_EXCHANGE,
+                      2000, 4);
   Measure clusters = synthetic("clusters:n=1000000,dim=16");
   for (repel_method method : {REPEL_METHOD_EXCHANGE, REPEL_METHOD_INFORMED})
-    print_collectives("W4", condition(clusters, 100), method, 1000, 4);
-  print_collectives("W4 at size 1,000", condition(clusters, 1000), REPEL_METHOD_EXCHANGE, 200, 1);
-  if (small.empty() || large.empty()) std::printf("\nW1 and W3 need $REPEL_DATA_DIR.\n");
+    print_collectives("`million-points`", condition(clusters, 100), method, 1000, 4);
+  print_collectives("`million-points` at size 1,000", condition(clusters, 1000),
+                    REPEL_METHOD_EXCHANGE, 200, 1);
+  if (small.empty() || large.empty())
+    std::printf("\nW1 and `ailerons-5000` need $REPEL_DATA_DIR.\n");
 }
 
 void print_tables() {
