@@ -4,7 +4,8 @@
 #   make demo          that, a large run, a checked sample and a picture
 #   make test          the test suite, with the Python package's
 #   make install       into PREFIX
-#   make bench         every figure in docs/performance.md
+#   make wheel         a manylinux wheel in dist/, with its own BLAS and OpenMP
+#   make bench         the figures of docs/performance.md; ONLY='defaults exact' picks some
 #   make gpu-bundle    an archive that tests and times a GPU node, with nothing installed there
 #   make kernel-table  the CUDA kernels' registers, shared memory and occupancy
 #   make lint, make sanitize, make test-install   the rest of what CI runs
@@ -28,7 +29,7 @@ ctest = OMP_WAIT_POLICY=passive ctest --test-dir $(1) -j $(JOBS) --output-on-fai
 venv = build/venv/bin/python
 venv_ready = build/venv/ready
 
-.PHONY: all demo test test-build install bench gpu-bundle kernel-table lint sanitize test-install clean
+.PHONY: all demo test test-build install wheel bench gpu-bundle kernel-table lint sanitize test-install clean
 .NOTPARALLEL:
 
 all:
@@ -58,13 +59,21 @@ test: test-build
 install: all
 	cmake --install build --prefix $(PREFIX)
 
+wheel:
+	@$(SETUP) wheel
+	rm -rf build/wheel/plain
+	$(PYTHON) -m venv build/wheel/venv
+	build/wheel/venv/bin/python -m pip install --quiet -r tools/manylinux/requirements.txt
+	CMAKE_ARGS='$(CMAKE_FLAGS)' build/wheel/venv/bin/python -m pip wheel . --no-deps --wheel-dir build/wheel/plain
+	build/wheel/venv/bin/python tools/manylinux/repair.py build/wheel/plain/*.whl dist
+
 gpu-bundle: test-build
 	tools/bundle/pack build build/repel-gpu-bundle.tar.gz
 
 kernel-table: test-build
 	$(call compile,build) --target kernel-table
 
-$(venv_ready): python/requirements-dev.txt
+$(venv_ready): python/requirements-dev.txt tools/manylinux/requirements.txt
 	@$(SETUP) lint
 	$(PYTHON) -m venv build/venv
 	$(venv) -m pip install --quiet --no-compile -r $<
@@ -75,7 +84,7 @@ bench: test-build $(venv_ready)
 	$(venv) -m pip install --quiet -r bench/requirements.txt
 	$(venv) -m pip install --quiet --no-build-isolation -C cmake.define.REPEL_CUDA=OFF .
 	$(call compile,build) --target benchmarks
-	$(venv) bench/run.py
+	$(venv) bench/run.py $(ONLY)
 
 lint: test-build $(venv_ready)
 	$(call compile,build) --target benchmarks
@@ -97,4 +106,4 @@ test-install: test-build $(venv_ready)
 	tests/install/run build $(venv)
 
 clean:
-	rm -rf build
+	rm -rf build dist

@@ -29,10 +29,10 @@ extern "C" {
 
 /* The version of this header. The build and the Python package take theirs from here. */
 #define REPEL_VERSION_MAJOR 1
-#define REPEL_VERSION_MINOR 0
+#define REPEL_VERSION_MINOR 1
 #define REPEL_VERSION_PATCH 0
 
-/* The version of the library that is loaded, such as "1.0.0". */
+/* The version of the library that is loaded, such as "1.1.0". */
 REPEL_API const char *repel_version(void);
 
 /* ---- Errors -------------------------------------------------------------------------------- */

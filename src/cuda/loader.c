@@ -52,7 +52,7 @@ repel_status rp_cuda_backend(int32_t device, const rp_backend **backend, repel_e
   if (!rp_open_nvidia("cuda_runtime", "libcudart.so." RP_CUDA_MAJOR))
     return RP_FAIL(error, REPEL_NO_DEVICE,
                    "the CUDA runtime is missing: install libcudart.so." RP_CUDA_MAJOR
-                   ", or name its toolkit in CUDA_HOME");
+                   " (with pip, the extra repel-sampler[cuda]), or name its toolkit in CUDA_HOME");
 #endif
   void *module = dlopen(path, RTLD_NOW | RTLD_LOCAL);
   if (!module)
