@@ -188,13 +188,13 @@ int main(int argc, char **argv) try {
   std::string folder = argv[1];
   double seconds = argc > 2 ? std::stod(argv[2]) : 3;
   RP_BLAS_THREADS(1);
-  repel_measure *w1 = ailerons(folder + "/ailerons200.csv"), *w2 = with_step_spectrum(w1);
-  repel_measure *all = ailerons(folder + "/ailerons.csv"), *w3 = nullptr;
-  must(repel_measure_condition(all, 50, nullptr, 0, nullptr, 0, &w3, &error));
-  compare("W1", w1, REPEL_METHOD_MIX, seconds);
-  compare("W2", w2, REPEL_METHOD_MIX, seconds);
-  compare("W3", w3, REPEL_METHOD_EXCHANGE, seconds);
-  for (repel_measure *measure : {w1, w2, w3, all}) repel_measure_free(measure);
+  repel_measure *small = ailerons(folder + "/ailerons200.csv"), *step = with_step_spectrum(small);
+  repel_measure *all = ailerons(folder + "/ailerons.csv"), *fifty = nullptr;
+  must(repel_measure_condition(all, 50, nullptr, 0, nullptr, 0, &fifty, &error));
+  compare("ailerons-200", small, REPEL_METHOD_MIX, seconds);
+  compare("step-spectrum", step, REPEL_METHOD_MIX, seconds);
+  compare("ailerons-5000", fifty, REPEL_METHOD_EXCHANGE, seconds);
+  for (repel_measure *measure : {small, step, fifty, all}) repel_measure_free(measure);
 } catch (const std::exception &failure) {
   std::fprintf(stderr, "%s\n", failure.what());
   return 1;

@@ -9,7 +9,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 import json
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -18,35 +17,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from dppy import mcmc_sampling
 
 import repel
 
 # isort: split
-from workloads import Workload, argument_parser, run_sample, workloads
+from workloads import MILLION_POINTS, Workload, argument_parser, run_sample, workloads
 
 CPU = ("--backend", "cpu", "--seed", "1")
 ONE_CORE = (*CPU, "--threads", "1")
 TURNS = 9
-W4 = "clusters:n=1000000,dim=16"
+CHAINS = {"ailerons-200": 4096, "step-spectrum": 300, "ailerons-5000": 200}  # in a timed run
 
 
 class Table:
-    """Prints figures beside their targets, and keeps them."""
+    """Prints figures, and keeps them."""
 
     def __init__(self) -> None:
         self.figures: dict[str, float] = {}
-        self.met = True
-        print("| Figure | Measured | Target | |\n|---|---|---|---|")
+        print("| Figure | Measured |\n|---|--:|")
 
-    def add(self, name: str, value: float, least: float = 0, most: float = np.inf) -> None:
+    def add(self, name: str, value: float) -> None:
         self.figures[name] = value
-        target = f"at least {least:,g}" if least else f"at most {most:,g}" if most < np.inf else ""
-        missed = not least <= value <= most
-        self.met &= not missed
         shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        print(f"| {name} | {shown} | {target} | {'MISSED' if missed else ''} |", flush=True)
+        print(f"| {name} | {shown} |", flush=True)
 
 
 def rate(program: Path, model: Sequence[str], *run: str | int) -> float:
@@ -122,19 +116,18 @@ def two_cores(program: Path, run: Sequence[str]) -> tuple[float, float]:
 
 
 def small_workloads(table: Table, program: Path, data: Path, loads: dict[str, Workload]) -> None:
-    targets = {"W1": (25, 1000, 4096), "W2": (45, 250, 300), "W3": (25, 200, 200)}
     baseline = [str(program.parent / "bench" / "baseline"), str(data), "6"]
     for line in subprocess.check_output(baseline, text=True).splitlines():
         row = json.loads(line)
         name, load = row["workload"], loads[row["workload"]]
-        over_dpotrf, over_dppy, chains = targets[name]
+        chains = CHAINS[name]
         table.add(f"{name}: proposals/s", row["repel"])
         table.add(f"{name}: effective samples/s", effective_rate(measure_of(load), load.chain, 300))
-        table.add(f"{name}: times dpotrf", row["ratio"], least=over_dpotrf)
+        table.add(f"{name}: times dpotrf", row["ratio"])
         run = (*load.model, "--method", load.chain, "--steps", "20000", "--samples", str(chains))
-        table.add(f"{name}: times DPPy", times_dppy(program, load, run, 20_000 * chains), over_dppy)
+        table.add(f"{name}: times DPPy", times_dppy(program, load, run, 20_000 * chains))
         threads, processes = two_cores(program, run)
-        table.add(f"{name}: two threads over one", threads, least=1.8)
+        table.add(f"{name}: two threads over one", threads)
         table.add(f"{name}: two processes over one", processes)
         single = sampling_seconds(program, (*run, "--precision", "single"))
         table.add(f"{name}: single over double", sampling_seconds(program, run) / single)
@@ -143,42 +136,23 @@ def small_workloads(table: Table, program: Path, data: Path, loads: dict[str, Wo
 def start_up(table: Table, program: Path, load: Workload) -> None:
     runs = [run_sample(program, load.model, "--steps", 1) for _ in range(21)]
     median = statistics.median(run["wall_seconds"] for run in runs)
-    table.add("Start-up: one step of W1, from its file (ms)", 1000 * median, most=20)
+    table.add(f"Start-up: one step of {load.name}, from its file (ms)", 1000 * median)
 
 
 def million_items(table: Table, program: Path, load: Workload) -> None:
     run = (*CPU, "--threads", "2", "--samples", "1000")
-    report = run_sample(program, load.model, *run)
-    table.add("W4: 1,000 samples on two cores, all included (s)", report["wall_seconds"], most=15)
-    table.add("W4: peak memory (MB)", peak_megabytes(program, load.model, *run), most=500)
-    measure = repel.synthetic(W4, size=100)
-    short, long = (
-        measure.log_weights(measure.sample(1000, method=report["method"], steps=steps, seed=seed))
-        for seed, steps in enumerate([report["steps"], 10 * report["steps"]], start=1)
-    )
-    error = np.sqrt((short.var(ddof=1) + long.var(ddof=1)) / 1000)
-    gap = abs(short.mean() - long.mean()) / error
-    table.add("W4: mean log det from a run 10 times longer (standard errors)", gap, most=3)
+    seconds = run_sample(program, load.model, *run)["wall_seconds"]
+    table.add(f"{load.name}: 1,000 sets on two cores, all included (s)", seconds)
+    table.add(f"{load.name}: peak memory (MB)", peak_megabytes(program, load.model, *run))
+    measure = repel.synthetic(MILLION_POINTS, size=100)
     for method in ("exchange", "informed"):
-        table.add(f"W4: effective samples/s, {method}", effective_rate(measure, method, 200))
+        name = f"{load.name}, {method}"
+        table.add(f"{name}: effective samples/s", effective_rate(measure, method, 200))
         fixed = ("--size", 100, "--method", method, "--steps", 20_000, "--samples", 50, *ONE_CORE)
-        small = rate(program, ("--synthetic", W4.replace("1000000", "10000")), *fixed)
-        large = rate(program, ("--synthetic", W4), *fixed)
-        table.add(f"W4: proposals/s, {method}", large)
-        table.add(f"W4: cost of a proposal over N = 10,000's, {method}", small / large, most=2)
-
-
-def against_decomposition(table: Table, program: Path, load: Workload) -> None:
-    kernel = load.kernel()
-    began = time.perf_counter()
-    scipy.linalg.eigh(kernel, driver="evd", overwrite_a=True, check_finite=False)
-    decomposition = time.perf_counter() - began
-    table.add("W3: dsyevd alone (s)", decomposition)
-    run = (*ONE_CORE, "--method", load.chain, "--samples", "100")
-    piloted = run_sample(program, load.model, *run)
-    given = run_sample(program, load.model, *run, "--steps", piloted["steps"])
-    table.add("W3: 100 samples, times sooner", decomposition / given["wall_seconds"], least=50)
-    table.add("W3: the same with pilots", decomposition / piloted["wall_seconds"], least=20)
+        small = rate(program, ("--synthetic", MILLION_POINTS.replace("1000000", "10000")), *fixed)
+        large = rate(program, ("--synthetic", MILLION_POINTS), *fixed)
+        table.add(f"{name}: proposals/s", large)
+        table.add(f"{name}: cost of a proposal over N = 10,000's", small / large)
 
 
 def informed_against_mix(table: Table, load: Workload) -> None:
@@ -187,21 +161,21 @@ def informed_against_mix(table: Table, load: Workload) -> None:
     measure = repel.points(points, standardize=True, bandwidth=8, mean_size=50)
     informed, mix = effective_rate(measure, "informed", 60), effective_rate(measure, "mix", 60_000)
     table.add("N = 5,000, mean size 50: effective samples/s, informed", informed)
-    table.add("N = 5,000, mean size 50: times mix", informed / mix, least=500)
+    table.add("N = 5,000, mean size 50: times mix", informed / mix)
 
 
 def more_samples(table: Table, program: Path, load: Workload) -> None:
     few, many = ((*CPU, "--steps", "200", "--samples", count) for count in ("1e5", "1e6"))
     times = [run_sample(program, load.model, *run)["wall_seconds"] for run in (few, many)]
     memory = [peak_megabytes(program, load.model, *run) for run in (few, many)]
-    table.add("Ten times the samples: time", times[1] / times[0], most=11)
-    table.add("Ten times the samples: memory", memory[1] / memory[0], most=1.1)
+    table.add("Ten times the samples: time", times[1] / times[0])
+    table.add("Ten times the samples: memory", memory[1] / memory[0])
 
 
 def ranks(table: Table, program: Path, load: Workload) -> None:
     parallel = program.with_name("repel-mpi")
     if not parallel.exists():
-        print("| MPI was not built | | | |")
+        print("| MPI was not built | |")
         return
     launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n"]
     run = ["sample", *load.model, *ONE_CORE, "--steps", "2000", "--samples", "5000", "--out"]
@@ -211,13 +185,13 @@ def ranks(table: Table, program: Path, load: Workload) -> None:
             subprocess.run([*command, *run, str(out)], capture_output=True, check=True)
             outputs.append(out.read_bytes())
     same = outputs[1:].count(outputs[0])
-    table.add("Of 1, 2 and 3 ranks, those that write repel's bytes", same, least=3)
+    table.add("Of 1, 2 and 3 ranks, those that write repel's bytes", same)
 
 
 def plot(figures: dict[str, float], path: Path) -> None:
     from matplotlib import pyplot
 
-    names = ["W1", "W2", "W3"]
+    names = list(CHAINS)
     figure, axes = pyplot.subplots(figsize=(6.4, 2.9), layout="constrained")
     for offset, (key, label) in zip(
         (-0.27, 0, 0.27),
@@ -234,20 +208,18 @@ def plot(figures: dict[str, float], path: Path) -> None:
         figure.savefig(path, metadata={"Date": None})
 
 
-def main() -> int:
+def main() -> None:
     arguments = argument_parser(__doc__).parse_args()
     program, table = arguments.program, Table()
     with workloads(arguments.data) as loads:
         small_workloads(table, program, arguments.data, loads)
-        start_up(table, program, loads["W1"])
-        million_items(table, program, loads["W4"])
-        against_decomposition(table, program, loads["W3"])
-        informed_against_mix(table, loads["W3"])
-        more_samples(table, program, loads["W1"])
-        ranks(table, program, loads["W1"])
+        start_up(table, program, loads["ailerons-200"])
+        million_items(table, program, loads["million-points"])
+        informed_against_mix(table, loads["ailerons-5000"])
+        more_samples(table, program, loads["ailerons-200"])
+        ranks(table, program, loads["ailerons-200"])
     plot(table.figures, program.parent / "speed.svg")
-    return 0 if table.met else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,7 +1,7 @@
-"""What the default options take on one thread, from arrays in memory to the sets.
+"""What the default options take on one thread, from arrays in memory to the sets, beside rivals.
 
-One large set is also timed beside scikit-learn's k-means++, the usual way to pick that many diverse
-rows. Times are CPU seconds, the least of a few rounds where they are short.
+Times are CPU seconds, set-up included, and the least of a few rounds where they are short. A time
+marked ~ is extrapolated from the set-up and the first few sets.
 """
 
 from __future__ import annotations
@@ -10,56 +10,89 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
+import io
 import subprocess
-import sys
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.cluster import kmeans_plusplus
-from workloads import BANDWIDTH, argument_parser, timed
+from rivals import Draw, Job, rivals_for
+from workloads import BANDWIDTH, argument_parser, standardized, timed
 
 import repel
 
+MANY = 1000
+RIVAL_SECONDS = 3  # for its sets after the first
+LARGE_SET = 1000  # from this size on, one set is timed and no more
 
-def draw(make: Callable[[], repel.Measure], count: int) -> tuple[float, str]:
-    """The seconds to make the measure and draw, and the route taken."""
+
+def least(call: Callable[[], Any]) -> tuple[float, Any]:
     rounds: list[float] = []
     while sum(rounds) < 1 and len(rounds) < 20:
-        seconds, samples = timed(lambda: make().sample(count, seed=1, backend="cpu"))
+        seconds, result = timed(call)
         rounds.append(seconds)
-    report = samples.report
-    return min(rounds), f"`{report.method}`, {getattr(report, 'guarantee', 'not stated')}"
+    return min(rounds), result
 
 
-def one_and_a_thousand(data: Path) -> None:
-    rows = np.loadtxt(data / "ailerons.csv", delimiter=",", skiprows=1)
-    ailerons = partial(repel.points, standardize=True, bandwidth=BANDWIDTH)
-    models = {
-        "W1": partial(ailerons, rows[:200]),
-        "W3": partial(ailerons, rows, size=50),
-        "W4": partial(repel.synthetic, "clusters:n=1000000,dim=16", size=100),
-    }
-    print("| Model | One set | 1,000 sets |\n|---|--:|--:|")
-    for name, make in models.items():
-        cells = ["{:.3g} s ({})".format(*draw(make, count)) for count in (1, 1000)]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+def ours(job: Job, count: int) -> str:
+    def draw() -> repel.Samples:
+        measure = repel.points(job.rows, size=job.size, bandwidth=job.bandwidth)
+        return measure.sample(count, seed=1, backend="cpu")
+
+    seconds, samples = least(draw)
+    return f"{seconds:.3g} (`{samples.report.method}`, {samples.report.guarantee})"
+
+
+def theirs(job: Job, rival: Callable[[Job], Draw], many: bool) -> str:
+    def first() -> Draw:
+        draw = rival(job)
+        draw()
+        return draw
+
+    with redirect_stdout(io.StringIO()):  # DPPy narrates its set-up
+        one, draw = least(first)
+        later: list[float] = []
+        while many and len(later) < MANY - 1 and sum(later) < RIVAL_SECONDS:
+            later.append(timed(draw)[0])
+    if not many:
+        return f"{one:.3g} |"
+    return f"{one:.3g} | {'~' * (len(later) < MANY - 1)}{one + (MANY - 1) * np.mean(later):.3g}"
 
 
 def clustered(count: int, dim: int) -> NDArray[np.float64]:
+    """Points as `--synthetic clusters` makes them."""
     random = np.random.default_rng(0)
     centres = random.normal(size=(10, dim))
     return centres[random.integers(10, size=count)] + 0.3 * random.normal(size=(count, dim))
 
 
-def beside_kmeans(name: str, rows: NDArray[Any], size: int) -> None:
-    ours, route = draw(partial(repel.points, rows, size=size), 1)
-    theirs, _ = timed(kmeans_plusplus, rows, size, random_state=1)
-    print(f"| {name} | {ours:.2f} s ({route}) | {theirs:.2f} s | {theirs / ours:.1f} |", flush=True)
+def at_default_bandwidth(rows: NDArray[Any], size: int) -> Job:
+    bandwidth = repel.points(rows, size=size).bandwidth
+    assert bandwidth
+    return Job(rows, size, bandwidth)
+
+
+def with_steps(job: Job) -> Job:
+    """DPPy's chain gets, for nothing, the steps that Repel's pilots choose for the same chain."""
+    measure = repel.points(job.rows, size=job.size, bandwidth=job.bandwidth)
+    report = measure.sample(method="exchange", seed=1, backend="cpu").report
+    assert report
+    return replace(job, steps=report.steps)
+
+
+def jobs(data: Path) -> Iterator[tuple[str, Job]]:
+    embeddings = np.load(data / "embeddings.npy")
+    yield "ailerons-200", Job(standardized(data / "ailerons200.csv"), None, BANDWIDTH)
+    yield "ailerons-5000", with_steps(Job(standardized(data / "ailerons.csv"), 50, BANDWIDTH))
+    yield "20 of 500 embeddings", with_steps(at_default_bandwidth(embeddings[:500], 20))
+    yield "million-points", at_default_bandwidth(clustered(1_000_000, 16), 100)
+    yield "1,000 of 10,000 embeddings", at_default_bandwidth(embeddings, 1000)
+    yield "1,000 of 100,000 points in 32-d", at_default_bandwidth(clustered(100_000, 32), 1000)
 
 
 def largest_set(program: Path, embeddings: Path) -> None:
@@ -71,27 +104,19 @@ def largest_set(program: Path, embeddings: Path) -> None:
     print(f"\n5,000 of the embeddings: {time.perf_counter() - start:.0f} s, {megabytes:.0f} MB")
 
 
-def main() -> int:
+def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--first", action="store_true", help="print the first table only")
-    parser.add_argument("--beside", help="the PYTHONPATH of another release, to time that too")
     parser.add_argument("--long", action="store_true", help="also draw 5,000 of the embeddings")
     arguments = parser.parse_args()
-    one_and_a_thousand(arguments.data)
-    if arguments.first:
-        return 0
-    if arguments.beside:
-        print(f"\nWith {arguments.beside}:\n", flush=True)
-        again = [sys.executable, __file__, str(arguments.data), "--first"]
-        subprocess.run(again, env=os.environ | {"PYTHONPATH": arguments.beside}, check=True)
-    embeddings = arguments.data / "embeddings.npy"
-    print("\n| One set of 1,000 | Repel | `kmeans_plusplus` | Ratio |\n|---|--:|--:|--:|")
-    beside_kmeans("10,000 embeddings", np.load(embeddings), 1000)
-    beside_kmeans("100,000 clustered points in 32-d", clustered(100_000, 32), 1000)
+    print("| Job | Tool | One set (s) | 1,000 sets (s) |\n|---|---|--:|--:|")
+    for name, job in jobs(arguments.data):
+        many = (job.size or 0) < LARGE_SET
+        print(f"| {name} | Repel | {ours(job, 1)} | {ours(job, MANY) if many else ''} |")
+        for tool, rival in rivals_for(job).items():
+            print(f"| | {tool} | {theirs(job, rival, many)} |", flush=True)
     if arguments.long:
-        largest_set(arguments.program, embeddings)
-    return 0
+        largest_set(arguments.program, arguments.data / "embeddings.npy")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

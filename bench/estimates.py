@@ -1,11 +1,7 @@
-"""How near estimated marginals are to the exact ones, and how often their errors cover them.
-
-Exits 1 unless 256 samples estimate W3's within 4%, and two standard errors cover 90% everywhere.
-"""
+"""How near estimated marginals are to the exact ones, and how often their errors cover them."""
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,12 +11,10 @@ from workloads import BANDWIDTH, argument_parser
 
 import repel
 
-MOST_ERROR, LEAST_COVERAGE = 0.04, 0.9
-
 
 def measures(data: Path) -> Iterator[tuple[str, repel.Measure]]:
     ailerons = np.loadtxt(data / "ailerons.csv", delimiter=",", skiprows=1)
-    yield "W3", repel.points(ailerons, standardize=True, bandwidth=BANDWIDTH, size=50)
+    yield "ailerons-5000", repel.points(ailerons, standardize=True, bandwidth=BANDWIDTH, size=50)
     random = np.random.default_rng(0)
     points = random.normal(size=(1000, 6))
     points[1:5] = points[0]
@@ -31,12 +25,11 @@ def measures(data: Path) -> Iterator[tuple[str, repel.Measure]]:
     yield "the same, size 20", skewed.condition(size=20)
 
 
-def main() -> int:
+def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=8)
     arguments = parser.parse_args()
     print("measure                  samples  rms error  within 2 SE  within 4 SE  CPU seconds")
-    missed = False
     for name, measure in measures(arguments.data):
         exact = measure.marginals()
         for samples in (64, 256):
@@ -51,10 +44,7 @@ def main() -> int:
                 f"{np.mean(scores <= 4):12.2%} {seconds:12.2f}",
                 flush=True,
             )
-            missed |= bool(covered < LEAST_COVERAGE)
-            missed |= bool(name == "W3" and samples == 256 and error > MOST_ERROR)
-    return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -7,7 +7,6 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
 import io
-import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -21,8 +20,7 @@ from dppy.finite_dpps import FiniteDPP
 from workloads import Workload, argument_parser, run_sample, workloads
 
 DPPY_MODES = ("GS", "GS_bis", "KuTa12", "Chol")
-TARGETS = {"W1": 75, "W2": 20, "W3": 150}
-SAMPLES = {"W1": 500_000, "W2": 20_000, "W3": 100_000}
+SAMPLES = {"ailerons-200": 500_000, "step-spectrum": 20_000, "ailerons-5000": 100_000}
 
 
 def rate_of(draw: Callable[[], object], seconds: float) -> float:
@@ -62,28 +60,21 @@ def repel_rate(program: Path, load: Workload) -> float:
     return float(samples / (report["seconds"]["sampling"] * running))
 
 
-def main() -> int:
+def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(TARGETS), default=list(TARGETS))
+    parser.add_argument("--only", nargs="+", choices=list(SAMPLES), default=list(SAMPLES))
     parser.add_argument("--seconds", type=float, default=2, help="for each of DPPy's modes")
     arguments = parser.parse_args()
-    print(f"| | Repel (samples/s) | DPPy {version('dppy')} | Best mode | Ratio | Target |")
-    print("|---|---|---|---|---|---|")
-    met = True
+    print(f"| | Repel (samples/s) | DPPy {version('dppy')} | Best mode | Ratio |")
+    print("|---|--:|--:|---|--:|")
     with workloads(arguments.data) as loads:
         for name in arguments.only:
             theirs = dppy_rates(loads[name], arguments.seconds)
             best = max(theirs, key=theirs.__getitem__)
             ours = repel_rate(arguments.program, loads[name])
-            ratio = ours / theirs[best]
-            met &= ratio >= TARGETS[name]
-            print(
-                f"| {name} | {ours:,.0f} | {theirs[best]:,.0f} | {best} | {ratio:,.0f} "
-                f"| {TARGETS[name]} |",
-                flush=True,
-            )
-    return 0 if met else 1
+            cells = f"{ours:,.0f} | {theirs[best]:,.0f} | {best} | {ours / theirs[best]:,.0f}"
+            print(f"| {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

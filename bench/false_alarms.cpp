@@ -160,8 +160,8 @@ int main(int count, char **words) {
                             synthetic("clusters:n=300000,dim=16", 10), 512, down_up, down_up, 20),
                 {"pairs, 8 declared chains", five, 1024, 8, 50, true, down_up, exact, 4}});
   if (count > 2)
-    cases.push_back(
-        independent("W1", ailerons(words[2]), REPEL_CHECK_SAMPLES, exact, REPEL_METHOD_AUTO, 4));
+    cases.push_back(independent("ailerons-200", ailerons(words[2]), REPEL_CHECK_SAMPLES, exact,
+                                REPEL_METHOD_AUTO, 4));
 
   std::printf("%-34s %7s %6s %6s %6s %12s %9s %9s\n", "case", "samples", "used", "pass", "fail",
               "inconclusive", "under 10", "under 100");

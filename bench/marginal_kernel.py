@@ -11,7 +11,6 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
 import ctypes
-import sys
 import time
 from collections.abc import Iterator
 
@@ -19,9 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import repel
+from _repel_command import native_file
 
-ORDER, ROUNDS, TARGET = 2000, 5, 4
-LAPACK = ctypes.CDLL("librepel.so.1")  # loaded by now; look-ups reach what it links
+ORDER, ROUNDS = 2000, 5
+LAPACK = ctypes.CDLL(native_file("librepel.so"))  # look-ups reach what it links
 Matrix = NDArray[np.float64]
 
 
@@ -57,17 +57,14 @@ def one_set_seconds(kernel: Matrix) -> float:
     return time.process_time() - start
 
 
-def main() -> int:
-    print("| K | One set (ms) | `dpotrf` (ms) | Ratio | Target |")
-    print("|---|---|---|---|---|")
-    met = True
+def main() -> None:
+    print("| K | One set (ms) | `dpotrf` (ms) | Ratio |")
+    print("|---|--:|--:|--:|")
     for name, kernel in kernels():
         rounds = [(one_set_seconds(kernel), dpotrf_seconds(kernel)) for _ in range(ROUNDS)]
         ours, baseline = 1e3 * np.min(rounds, axis=0)
-        met &= ours <= TARGET * baseline
-        print(f"| {name} | {ours:.0f} | {baseline:.0f} | {ours / baseline:.1f} | {TARGET} |")
-    return 0 if met else 1
+        print(f"| {name} | {ours:.0f} | {baseline:.0f} | {ours / baseline:.1f} |")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

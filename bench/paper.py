@@ -18,8 +18,8 @@ from sweeps import run_sweep
 from workloads import BANDWIDTH, DEFAULT_PROGRAM, rbf_kernel, step_kernel
 
 ITEMS = 200
-W1 = ("--points", "W1.csv", "--standardize", "--bandwidth", str(BANDWIDTH))
-W2 = ("--l-ensemble", "W2.npy")
+AILERONS = ("--points", "ailerons-200.csv", "--standardize", "--bandwidth", str(BANDWIDTH))
+STEP = ("--l-ensemble", "step-spectrum.npy")
 BOTH = ("--methods", "mix,add-delete")
 PSRF_SEEDS = range(1, 10)
 HIGHS = "5,50,500,5000,50000"
@@ -48,7 +48,7 @@ def show_psrf_spread(program: Path, inputs: Path) -> None:
     """Ten chains give a noisy answer, so repeat them."""
     print("\n| Model | Chain | Median `steps_psrf` | Range |\n|---|---|--:|--:|")
     steps: dict[str, list[int]] = {}
-    for model, seed in itertools.product((W1, W2), PSRF_SEEDS):
+    for model, seed in itertools.product((AILERONS, STEP), PSRF_SEEDS):
         options = (*model, *BOTH, "--chains", "16", "--seed", str(seed))
         for row in run_sweep(program, options, inputs / "repeat", inputs):
             pair = f"{row['model']} | `{row['method']}`"
@@ -71,15 +71,18 @@ def main() -> None:
     many = ("--chains", "4096")
     high = ("--synthetic", "step", "--vary", f"high={HIGHS}", "--max-steps", "1e8")
     panels = {
-        "a": ((*W1, "--vary", "size=20", "--methods", "exchange", *many), "model1-items-exchange"),
-        "b": ((*W1, *BOTH, *many), "model1-psrf"),
-        "c": ((*W2, *BOTH, *many), "model1-psrf"),
+        "a": (
+            (*AILERONS, "--vary", "size=20", "--methods", "exchange", *many),
+            "model1-items-exchange",
+        ),
+        "b": ((*AILERONS, *BOTH, *many), "model1-psrf"),
+        "c": ((*STEP, *BOTH, *many), "model1-psrf"),
         "high": ((*high, *BOTH), "summary-steps"),
     }
     with tempfile.TemporaryDirectory() as folder:
         inputs = Path(folder)
-        (inputs / "W1.csv").write_text("".join(lines))
-        np.save(inputs / "W2.npy", step_kernel(rbf_kernel(inputs / "W1.csv")))
+        (inputs / "ailerons-200.csv").write_text("".join(lines))
+        np.save(inputs / "step-spectrum.npy", step_kernel(rbf_kernel(inputs / "ailerons-200.csv")))
         for name, (options, plot) in panels.items():
             show(run_sweep(program, (*options, "--seed", "1"), out / name, inputs))
             shutil.copyfile(out / name / f"{plot}.svg", out / f"paper-{name}.svg")

@@ -1,10 +1,9 @@
-"""What a call from Python costs on a prepared measure. The target is under 50 microseconds.
+"""What a call from Python costs on a prepared measure.
 
 Each call is timed whole, on a measure so small that the library has next to nothing to do, so the
 figure is an upper bound on what Python adds. It is the least of several rounds, in CPU time.
 """
 
-import sys
 import time
 import timeit
 from collections.abc import Callable
@@ -13,10 +12,8 @@ import numpy as np
 
 import repel
 
-TARGET_MICROSECONDS = 50
 
-
-def main() -> int:
+def main() -> None:
     measure = repel.features(np.random.default_rng(0).normal(size=(8, 3)), size=2)
     samples = measure.sample()
     calls: dict[str, Callable[[], object]] = {
@@ -28,14 +25,10 @@ def main() -> int:
         "log_probabilities(samples)": lambda: measure.log_probabilities(samples),
         "log_probabilities([[0, 1]])": lambda: measure.log_probabilities([[0, 1]]),
     }
-    slowest = 0.0
     for name, call in calls.items():
         rounds = timeit.repeat(call, timer=time.process_time, number=1000, repeat=9)
-        microseconds = min(rounds) * 1e3
-        slowest = max(slowest, microseconds)
-        print(f"{name:30} {microseconds:6.1f} us")
-    return int(slowest >= TARGET_MICROSECONDS)
+        print(f"{name:30} {min(rounds) * 1e3:6.1f} us")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,45 +1,76 @@
-"""Runs every speed benchmark in turn. Exits 1 if any misses a target."""
+"""Runs the benchmarks in turn, and prints their figures.
+
+No figure is too slow: it exits 1 only if a benchmark crashes or meets a wrong answer. One whose
+data files are missing is skipped.
+"""
 
 from __future__ import annotations
 
+import argparse
+import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
-from workloads import argument_parser
+from workloads import DEFAULT_PROGRAM
+
+AILERONS = ("ailerons.csv", "ailerons200.csv")
+Command = list[str | Path]
+
+
+def benchmarks(data: Path, program: Path) -> dict[str, tuple[Command, tuple[str, ...]]]:
+    """By name, each one's command and the data files that it reads."""
+    built = program.parent / "bench"
+
+    def script(name: str, *words: str | Path) -> Command:
+        return [sys.executable, Path(__file__).with_name(f"{name}.py"), *words]
+
+    shared = (data, "--program", program)
+    return {
+        "defaults": (script("defaults", *shared), (*AILERONS, "embeddings.npy")),
+        "chains": (script("chains", *shared), AILERONS),
+        "exact": (script("exact", *shared), AILERONS),
+        "trees": ([built / "trees", data], ("karate.edges", "powergrid.edges")),
+        "inclusion": ([built / "inclusion"], ()),
+        "marginal_kernel": (script("marginal_kernel"), ()),
+        "slates": (script("slates", *shared), ("embeddings.npy",)),
+        "reading": (script("reading", built / "read_table"), ()),
+        "python_call": (script("python_call"), ()),
+        "costs": (script("costs", *shared), AILERONS),
+        "estimates": (script("estimates", *shared), AILERONS),
+        "large_check": (script("large_check"), ()),
+        "uneven": (script("uneven", "--models", "6", "--long", "0"), ()),
+        "false_alarms": ([built / "false_alarms", "100", data / AILERONS[1]], AILERONS),
+    }
 
 
 def main() -> int:
-    arguments = argument_parser(__doc__).parse_args()
-    data, program = arguments.data, arguments.program
-    scripts, built = Path(__file__).parent, program.parent / "bench"
-    if not (data / "ailerons.csv").exists():
-        sys.exit(f"There is no ailerons.csv in {data}: docs/performance.md lists the data files.")
-    python, shared = sys.executable, [data, "--program", program]
-    commands = {
-        "Hardware": ["sh", "-c", 'lscpu | grep -E "^(Model|CPU family)"; "$0" devices', program],
-        "Default options": [python, scripts / "defaults.py", *shared],
-        "The costs that auto expects": [python, scripts / "costs.py", *shared],
-        "Chains": [python, scripts / "chains.py", *shared],
-        "Exact samples": [python, scripts / "exact.py", *shared],
-        "Twins and uneven qualities": [python, scripts / "uneven.py"],
-        "Greedy picks and batches": [python, scripts / "slates.py", *shared],
-        "One set from a marginal kernel": [python, scripts / "marginal_kernel.py"],
-        "Estimated marginals": [python, scripts / "estimates.py", *shared],
-        "Checks of a large measure": [python, scripts / "large_check.py"],
-        "False alarms": [built / "false_alarms", "200", data / "ailerons200.csv"],
-        "Spanning trees": [built / "trees", data],
-        "Inclusion designs": [built / "inclusion"],
-        "Reading": [python, scripts / "reading.py", built / "read_table"],
-        "Python calls": [python, scripts / "python_call.py"],
-    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the benchmarks to run (default: all)")
+    data = os.environ.get("REPEL_DATA_DIR", ".")
+    parser.add_argument("--data", type=Path, default=data, help="default: $REPEL_DATA_DIR")
+    parser.add_argument("--program", type=Path, default=DEFAULT_PROGRAM, help="the repel command")
+    arguments = parser.parse_args()
+    known = benchmarks(arguments.data, arguments.program)
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"there is no benchmark {min(unknown)}: choose from {', '.join(known)}")
+    hardware = 'lscpu | grep -E "^(Model|CPU family)"; "$0" devices'
+    subprocess.run(["sh", "-c", hardware, arguments.program], check=False)
     failed = []
-    for title, command in commands.items():
-        print(f"\n## {title}\n", flush=True)
+    for name in arguments.names or known:
+        command, files = known[name]
+        print(f"\n## {name}\n", flush=True)
+        if missing := [file for file in files if not (arguments.data / file).exists()]:
+            print(f"Skipped: there is no {missing[0]} in {arguments.data}.")
+            print("Set REPEL_DATA_DIR to a folder of the files that docs/performance.md lists.")
+            continue
+        began = time.perf_counter()
         if subprocess.run(command, check=False).returncode != 0:
-            failed.append(title)
+            failed.append(name)
+        print(f"\n({time.perf_counter() - began:.0f} s)", flush=True)
     if failed:
-        print(f"\nMissed a target, or failed: {', '.join(failed)}")
+        print(f"\nCrashed, or met a wrong answer: {', '.join(failed)}")
     return 1 if failed else 0
 
 

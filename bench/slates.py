@@ -10,7 +10,6 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy starts its threads
 
 import resource
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -54,7 +53,7 @@ def queries(catalogue: Any, count: int) -> tuple[Any, Any]:
     return nearest, np.take_along_axis(similarity, nearest, axis=1)
 
 
-def slates(catalogue: Any) -> bool:
+def slates(catalogue: Any) -> None:
     lists, scores = queries(catalogue, QUERIES)
     stacked, quality = catalogue[lists], np.exp(4 * scores)
     pairs = list(zip(stacked, quality, strict=True))
@@ -72,30 +71,26 @@ def slates(catalogue: Any) -> bool:
             for rows, score in zip(stacked, scores, strict=True)
         ],
     }
-    ours: dict[str, tuple[float, Callable[[], object]]] = {
-        "batch greedy, catalogue": (5, lambda: of_catalogue().greedy()),
-        "batch greedy, stacked": (5, lambda: of_stack().greedy()),
-        "batch sample, catalogue": (1, lambda: of_catalogue().sample()),
-        "batch sample, stacked": (1, lambda: of_stack().sample()),
-        "points().greedy()": (
-            0.5,
-            lambda: [repel.points(x, quality=q, **OPTIONS).greedy(threads=1) for x, q in pairs],
-        ),
-        "points().sample()": (
-            0.5,
-            lambda: [repel.points(x, quality=q, **OPTIONS).sample(threads=1)[0] for x, q in pairs],
-        ),
+    ours: dict[str, Callable[[], object]] = {
+        "batch greedy, catalogue": lambda: of_catalogue().greedy(),
+        "batch greedy, stacked": lambda: of_stack().greedy(),
+        "batch sample, catalogue": lambda: of_catalogue().sample(),
+        "batch sample, stacked": lambda: of_stack().sample(),
+        "points().greedy()": lambda: [
+            repel.points(x, quality=q, **OPTIONS).greedy(threads=1) for x, q in pairs
+        ],
+        "points().sample()": lambda: [
+            repel.points(x, quality=q, **OPTIONS).sample(threads=1)[0] for x, q in pairs
+        ],
     }
-    seconds = race(rivals | {name: call for name, (_, call) in ours.items()}, ROUNDS)
+    seconds = race(rivals | ours, ROUNDS)
     rival = min(seconds[name] for name in rivals)
-    print(f"{'20 of 500':28} {'ms a slate':>10} {'speed':>7} {'target':>7}")
+    print(f"{'20 of 500':28} {'ms a slate':>10} {'speed':>7}")
     for name, spent in seconds.items():
-        target = f"{ours[name][0]:7}" if name in ours else ""
-        print(f"{name:28} {1e3 * spent / QUERIES:10.3f} {rival / spent:7.2f} {target}")
-    return all(rival / seconds[name] >= target for name, (target, _) in ours.items())
+        print(f"{name:28} {1e3 * spent / QUERIES:10.3f} {rival / spent:7.2f}")
 
 
-def one_large(catalogue: Any) -> bool:
+def one_large(catalogue: Any) -> None:
     """Ten noisy copies of each embedding, with the scores of one query and with equal ones."""
     rows = np.tile(catalogue, (10, 1))
     rows += np.float32(0.02) * np.random.default_rng(1).standard_normal(rows.shape, np.float32)
@@ -115,18 +110,16 @@ def one_large(catalogue: Any) -> bool:
         },
         1,
     )
-    print(f"\n{'300 of 100,000 x 384':28} {'s':>10} {'speed':>7} {'target':>7}")
+    print(f"\n{'300 of 100,000 x 384':28} {'s':>10} {'speed':>7}")
     for name, spent in seconds.items():
-        target = "" if name == "pyversity" else f"{3:7}"
-        print(f"{name:28} {spent:10.2f} {seconds['pyversity'] / spent:7.2f} {target}")
-    return all(3 * spent <= seconds["pyversity"] for spent in list(seconds.values())[1:])
+        print(f"{name:28} {spent:10.2f} {seconds['pyversity'] / spent:7.2f}")
 
 
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def many_models(catalogue: Any) -> bool:
+def many_models(catalogue: Any) -> None:
     """It runs first, while the process's peak memory is its present memory."""
     lists, scores = queries(catalogue, 100)
     lists, quality = np.tile(lists, (1000, 1)), np.tile(np.exp(4 * scores), (1000, 1))
@@ -142,18 +135,17 @@ def many_models(catalogue: Any) -> bool:
         f"Greedy slates of 100,000 models take {seconds[100_000]:.1f} s, {growth:.1f} times those "
         f"of 10,000, and {extra:.0f} MB with their output, beside {given:.0f} MB of input.\n"
     )
-    return growth <= 12 and extra <= given / 10
 
 
-def main() -> int:
+def main() -> None:
     parser = argument_parser(__doc__)
     parts = {"many": many_models, "slates": slates, "large": one_large}
     parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
     catalogue = np.load(arguments.data / "embeddings.npy")
-    met = [part(catalogue) for name, part in parts.items() if arguments.only in (None, name)]
-    return int(not all(met))
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name](catalogue)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,4 +1,4 @@
-"""The benchmark workloads W1 to W4: as arguments of the command, and as NumPy kernels."""
+"""The workloads of docs/performance.md: as arguments of the command, and as NumPy kernels."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ Matrix = NDArray[np.float64]
 DEFAULT_PROGRAM = Path(__file__).resolve().parent.parent / "build" / "repel"
 BANDWIDTH = 8
 STEP_COUNT, STEP_HIGH = 100, 500.0
+MILLION_POINTS = "clusters:n=1000000,dim=16"
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,23 @@ class Workload:
         return rbf_kernel(self.source)
 
 
-def rbf_kernel(path: Path) -> Matrix:
-    """What `--points FILE --standardize --bandwidth 8` means."""
+def standardized(path: Path) -> Matrix:
     points = np.loadtxt(path, delimiter=",", skiprows=1)
-    constant = np.ptp(points, axis=0) == 0
-    scale = np.where(constant, np.inf, points.std(axis=0)) * BANDWIDTH
-    points = (points - points.mean(axis=0)) / scale
+    scale = np.where(np.ptp(points, axis=0) == 0, np.inf, points.std(axis=0))
+    return np.asarray((points - points.mean(axis=0)) / scale, dtype=np.float64)
+
+
+def rbf(rows: NDArray[Any], bandwidth: float) -> Matrix:
+    points = rows.astype(np.float64) / bandwidth
     halves = (points**2).sum(axis=1) / 2
     exponent = points @ points.T - (halves[:, None] + halves[None, :])
     np.fill_diagonal(exponent, 0)
     return np.asarray(np.exp(np.minimum(exponent, 0)), dtype=np.float64)
+
+
+def rbf_kernel(path: Path) -> Matrix:
+    """What `--points FILE --standardize --bandwidth 8` means."""
+    return rbf(standardized(path), BANDWIDTH)
 
 
 def step_kernel(kernel: Matrix) -> Matrix:
@@ -65,18 +73,19 @@ def step_kernel(kernel: Matrix) -> Matrix:
 
 @contextmanager
 def workloads(data: Path) -> Iterator[dict[str, Workload]]:
-    """W1 to W4 by name, from the folder of the Ailerons files. W2's file lasts for the block."""
+    """The workloads by name. The file of `step-spectrum` lasts for the block."""
     small, large = data / "ailerons200.csv", data / "ailerons.csv"
-    rbf = ("--standardize", "--bandwidth", str(BANDWIDTH))
-    clusters = ("--synthetic", "clusters:n=1000000,dim=16")
+    kernel = ("--standardize", "--bandwidth", str(BANDWIDTH))
+    fifty = ("--points", str(large), *kernel, "--size", "50")
+    hundred = ("--synthetic", MILLION_POINTS, "--size", "100")
     with tempfile.TemporaryDirectory() as folder:
-        step = Path(folder) / "w2.npy"
+        step = Path(folder) / "step.npy"
         np.save(step, step_kernel(rbf_kernel(small)))
         loads = (
-            Workload("W1", ("--points", str(small), *rbf), "mix", None, small),
-            Workload("W2", ("--l-ensemble", str(step)), "mix", None, step),
-            Workload("W3", ("--points", str(large), *rbf, "--size", "50"), "exchange", 50, large),
-            Workload("W4", (*clusters, "--size", "100"), "exchange", 100),
+            Workload("ailerons-200", ("--points", str(small), *kernel), "mix", None, small),
+            Workload("step-spectrum", ("--l-ensemble", str(step)), "mix", None, step),
+            Workload("ailerons-5000", fifty, "exchange", 50, large),
+            Workload("million-points", hundred, "exchange", 100),
         )
         yield {load.name: load for load in loads}
 
