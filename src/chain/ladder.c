@@ -107,23 +107,11 @@ static int32_t head_cost(const rp_kernel *kernel, int32_t size) {
   return (int32_t)fmin(1 + members * members / 1500, 1e4);
 }
 
-static repel_status find_pinned_gain(const rp_kernel *kernel, double *gain, repel_error *error) {
-  __attribute__((cleanup(rp_pool_free))) rp_pool pool = {0};
-  if (kernel->pinned > 0) RP_TRY(rp_pool_reset(&pool, kernel, NULL, 0, error));
-  for (int32_t i = 0; i < kernel->pinned; i++) {
-    double diagonal = kernel->diagonal[kernel->n + i];
-    pool.residual[i] = fmax(pool.residual[i], RP_PIVOT_FLOOR_DOUBLE * diagonal);
-    *gain += diagonal / pool.residual[i];
-    RP_TRY(rp_pool_pivot(&pool, i, error));
-  }
-  return REPEL_OK;
-}
-
 repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder **result,
                               repel_error *error) {
-  double pinned_gain = 0;
+  rp_pinned pinned;
   *result = NULL;
-  RP_TRY(find_pinned_gain(kernel, &pinned_gain, error));
+  RP_TRY(rp_weigh_pinned(kernel, &pinned, error));
   spread range = spread_of(kernel->diagonal, kernel->n);
   bool flat = range.positive == kernel->n && range.most <= FLAT * range.least;
   int32_t top = class_of(range.most);
@@ -139,7 +127,7 @@ repel_status rp_ladder_create(const rp_kernel *kernel, int32_t size, rp_ladder *
   *ladder = (rp_ladder){.count = range.positive,
                         .bucket_count = 1,
                         .head_cost = head_cost(kernel, size),
-                        .pinned_gain = pinned_gain,
+                        .pinned_gain = pinned.gain,
                         .order = flat ? NULL : order,
                         .buckets = buckets};
   if (flat)

@@ -37,26 +37,13 @@ static double log_normalizer_ceiling(const rp_setup *setup) {
          rp_log_factorial(setup->typical_size);
 }
 
-/* The part of a chain's log-weight that is the pinned items'. */
-static repel_status weigh_pinned(const rp_kernel *kernel, double *log_weight, repel_error *error) {
-  __attribute__((cleanup(rp_pool_free))) rp_pool pool = {0};
-  RP_TRY(rp_pool_reset(&pool, kernel, NULL, 0, error));
-  *log_weight = 0;
-  for (int32_t i = 0; i < kernel->pinned; i++) {
-    pool.residual[i] =
-        fmax(pool.residual[i], RP_PIVOT_FLOOR_DOUBLE * kernel->diagonal[kernel->n + i]);
-    *log_weight += log(pool.residual[i]);
-    RP_TRY(rp_pool_pivot(&pool, i, error));
-  }
-  return REPEL_OK;
-}
-
 static repel_status divergences_by_diagonal(const rp_chains *chains, double *divergences,
                                             repel_error *error) {
-  double pinned = 0, ceiling = log_normalizer_ceiling(&chains->setup);
-  RP_TRY(weigh_pinned(chains->setup.kernel, &pinned, error));
+  rp_pinned pinned;
+  double ceiling = log_normalizer_ceiling(&chains->setup);
+  RP_TRY(rp_weigh_pinned(chains->setup.kernel, &pinned, error));
   for (int32_t c = 0; c < chains->batch.count; c++)
-    divergences[c] = ceiling + pinned - chains->batch.chains[c].log_weight;
+    divergences[c] = ceiling + pinned.log_weight - chains->batch.chains[c].log_weight;
   return REPEL_OK;
 }
 

@@ -1,5 +1,6 @@
 #include "linalg/pool.h"
 
+#include "backend/moves.h"
 #include "base/memory.h"
 
 void rp_pool_free(rp_pool *pool) {
@@ -71,4 +72,18 @@ void rp_pool_coefficients(const rp_pool *pool, int32_t place, double *coefficien
     for (int32_t i = j + 1; i < pool->rank; i++) value -= column[pool->pivots[i]] * coefficients[i];
     coefficients[j] = value / column[pool->pivots[j]];
   }
+}
+
+repel_status rp_weigh_pinned(const rp_kernel *kernel, rp_pinned *sums, repel_error *error) {
+  __attribute__((cleanup(rp_pool_free))) rp_pool pool = {0};
+  *sums = (rp_pinned){0};
+  if (kernel->pinned > 0) RP_TRY(rp_pool_reset(&pool, kernel, NULL, 0, error));
+  for (int32_t i = 0; i < kernel->pinned; i++) {
+    double diagonal = kernel->diagonal[kernel->n + i];
+    pool.residual[i] = fmax(pool.residual[i], RP_PIVOT_FLOOR_DOUBLE * diagonal);
+    sums->log_weight += log(pool.residual[i]);
+    sums->gain += diagonal / pool.residual[i];
+    RP_TRY(rp_pool_pivot(&pool, i, error));
+  }
+  return REPEL_OK;
 }

@@ -28,4 +28,13 @@ void rp_pool_coefficients(const rp_pool *pool, int32_t place, double *coefficien
 
 void rp_pool_free(rp_pool *pool);
 
+/* Sums over a kernel's pinned items. Each has a Schur complement d, given the earlier ones, which
+ * is raised to the pivot floor as a chain raises it. */
+typedef struct rp_pinned {
+  double log_weight; /* of log d */
+  double gain;       /* of L_ss / d */
+} rp_pinned;
+
+repel_status rp_weigh_pinned(const rp_kernel *kernel, rp_pinned *sums, repel_error *error);
+
 #endif
