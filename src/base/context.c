@@ -1,8 +1,9 @@
 #include "base/context.h"
 
-#include <omp.h>
 #include <string.h>
 #include <time.h>
+
+#include "base/threads.h"
 
 enum { MAX_THREADS = 4096 };
 
@@ -57,7 +58,7 @@ void repel_run_options_init(repel_run_options *options, size_t struct_size) {
 }
 
 rp_context rp_context_plain(int32_t threads, repel_error *error) {
-  return (rp_context){.threads = threads > 0 ? RP_MIN(threads, MAX_THREADS) : omp_get_max_threads(),
+  return (rp_context){.threads = rp_usable_threads(RP_MIN(threads, MAX_THREADS)),
                       .backend = REPEL_BACKEND_CPU,
                       .stage = "set-up",
                       .span = 1,

@@ -1,7 +1,6 @@
 #include "base/parallel.h"
 
 #include <omp.h>
-#include <pthread.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -16,19 +15,6 @@ struct rp_loop {
   atomic_llong taken;
   double next_tick, reported; /* thread 0's alone */
 };
-
-/* With GCC's OpenMP, a forked child would wait for ever for the forking thread's pool, in our loops
- * and in an OpenMP BLAS. So the pool is retired first, and each side starts another when it needs
- * one. LLVM's OpenMP looks after itself. */
-#ifndef KMP_VERSION_MAJOR
-static void retire_pool(void) {
-  omp_pause_resource_all(omp_pause_soft);
-}
-
-__attribute__((constructor)) static void retire_pool_at_forks(void) {
-  pthread_atfork(retire_pool, NULL, NULL);
-}
-#endif
 
 static void stop(struct rp_loop *loop, repel_status status, const repel_error *error) {
   int running = REPEL_OK;

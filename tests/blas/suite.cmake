@@ -1,1 +1,1 @@
-target_link_options(${suite} PRIVATE LINKER:--wrap=dsyevd_)
+target_link_options(${suite} PRIVATE LINKER:--wrap=dsyevd_,--wrap=dlsym)

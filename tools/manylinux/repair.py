@@ -4,10 +4,9 @@
 
 auditwheel gives the libraries that it copies file names of their own, but leaves their symbols
 alone. That is not enough beside a package that loads its libraries globally, as PyTorch does: its
-symbols come first. An older OpenMP would then start our threads while ours, which alone has
-omp_pause_resource_all(), failed to retire them, and a forked child would hang. So Repel's calls
-are first renamed: those of the BLAS to the prefixed ones of SciPy's OpenBLAS, and those of OpenMP
-to a private copy's.
+symbols come first, so which OpenMP or BLAS ran would depend on the order of the imports. Hence
+Repel's calls are first renamed: those of the BLAS to the prefixed ones of SciPy's OpenBLAS, and
+those of OpenMP to a private copy's.
 """
 
 import importlib.metadata
