@@ -16,11 +16,12 @@ endfunction()
 
 repel_link_as_installed(repel)
 
-# Writes the header's declarations as the Python package reads them.
+# Writes the headers' declarations as the Python package reads them.
 function(repel_declare_for_python python output)
   set(declare ${PROJECT_SOURCE_DIR}/python/declare.py)
-  add_custom_command(OUTPUT ${output} DEPENDS ${declare} ${public_header} VERBATIM
-                     COMMAND ${python} ${declare} ${output} ${public_header})
+  set(headers ${public_header} ${PROJECT_SOURCE_DIR}/src/io/frame_roles.h)
+  add_custom_command(OUTPUT ${output} DEPENDS ${declare} ${headers} VERBATIM
+                     COMMAND ${python} ${declare} ${output} ${headers})
   add_custom_target(repel_declarations ALL DEPENDS ${output})
 endfunction()
 

@@ -6,7 +6,7 @@ find_package(ZLIB REQUIRED)
 
 repel_sources(sources base)
 add_library(repel_base STATIC ${sources})
-target_link_libraries(repel_base PUBLIC OpenMP::OpenMP_C Threads::Threads m)
+target_link_libraries(repel_base PUBLIC OpenMP::OpenMP_C Threads::Threads m ${CMAKE_DL_LIBS})
 
 repel_sources(sources io)
 add_library(repel_io STATIC ${sources})
@@ -48,5 +48,5 @@ target_link_libraries(repel_loader PUBLIC repel_core ${CMAKE_DL_LIBS})
 add_library(repel SHARED ${repel_all_objects} $<TARGET_OBJECTS:repel_loader>)
 target_link_libraries(repel PRIVATE repel_io LAPACK::LAPACK ${CMAKE_DL_LIBS})
 # Nothing in the library calls this part of repel_io, so the linker would leave it out.
-target_link_options(repel PRIVATE LINKER:--undefined=repel_frame_roles)
+target_link_options(repel PRIVATE LINKER:--undefined=repel_private_frame_roles)
 set_target_properties(repel PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -1,6 +1,6 @@
-"""Writes repel/_ffi.py from the public header, so that no declaration is kept in two places.
+"""Writes repel/_ffi.py from the C headers, so that no declaration is kept in two places.
 
-Usage: declare.py OUTPUT HEADER
+Usage: declare.py OUTPUT HEADER...
 """
 
 import re
@@ -21,9 +21,10 @@ def declarations(header: str) -> str:
 
 
 def main() -> None:
-    output, header = sys.argv[1:]
+    output, *headers = sys.argv[1:]
     ffi = cffi.FFI()
-    ffi.cdef(declarations(Path(header).read_text(encoding="utf-8")))
+    for header in headers:
+        ffi.cdef(declarations(Path(header).read_text(encoding="utf-8")))
     ffi.set_source("repel._ffi", None)
     ffi.emit_python_code(output)
 

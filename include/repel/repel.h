@@ -219,9 +219,9 @@ REPEL_API void repel_measure_describe(const repel_measure *measure, repel_measur
 /* ---- Sampling ------------------------------------------------------------------------------ */
 
 typedef enum repel_method {
-  REPEL_METHOD_AUTO = 0,       /* the cheapest that has a guarantee, unless that is far too slow */
-  REPEL_METHOD_EXACT = 1,      /* independent, exact draws */
-  REPEL_METHOD_MIX = 2,        /* Li, Jegelka and Sra's Algorithm 3: add, delete or swap */
+  REPEL_METHOD_AUTO = 0,  /* the cheapest that has a guarantee, unless that is far too slow */
+  REPEL_METHOD_EXACT = 1, /* independent draws: exact, or within a bound by a low-rank factor */
+  REPEL_METHOD_MIX = 2,   /* Li, Jegelka and Sra's Algorithm 3: add, delete or swap */
   REPEL_METHOD_ADD_DELETE = 3, /* their Algorithm 1; needs a free size */
   REPEL_METHOD_EXCHANGE = 4,   /* their Algorithm 2; needs a fixed size */
   REPEL_METHOD_INFORMED = 5,   /* add, delete or swap, proposing likely items more often */
@@ -354,9 +354,9 @@ REPEL_API void repel_slate_options_init(repel_slate_options *options, size_t str
 
 /* What went otherwise than was asked, for one model. */
 typedef struct repel_slate_note {
-  int64_t model;
+  int64_t model;       /* its place in this call, from 0, whatever `first_model` is */
   repel_status status; /* REPEL_OK if its sets stand: they are short, or have no guarantee */
-  const char *message;
+  const char *message; /* lasts until repel_slates_free() */
 } repel_slate_note;
 
 typedef struct repel_slates {
@@ -402,8 +402,8 @@ typedef struct repel_batch {
 REPEL_API void repel_batch_init(repel_batch *batch, size_t struct_size);
 
 /* Each model's greedy picks, or `samples` of its sets by the down-up chain. Model m's sample j is
- * that of chain m 2^32 + first_chain + j. Of `options`, samples read `samples`, `epsilon`, `seed`,
- * `first_chain` and the fields from `backend` on. `report` may be NULL.
+ * that of chain (first_model + m) 2^32 + first_chain + j. Of `options`, samples read `samples`,
+ * `epsilon`, `seed`, `first_chain` and the fields from `backend` on. `report` may be NULL.
  *
  * A bad model does not stop the others. The status and the message are then those of the first bad
  * one, and `slates` is filled all the same. After any other failure it is empty. */
@@ -417,7 +417,8 @@ REPEL_API repel_status repel_batch_sample(const repel_batch *batch,
                                           repel_report *report, repel_error *error);
 
 /* ---- Exact quantities ---------------------------------------------------------------------- */
-/* All but repel_log_weights() need the measure's decomposition, which is made once and kept. */
+/* All but repel_log_weights() need the measure's decomposition, which is made once and kept. For
+ * many points in few dimensions that is of a low-rank factor, within about 1e-6 of the measure. */
 
 /* P(i is in S), for each item. */
 REPEL_API repel_status repel_marginals(const repel_measure *measure,
@@ -603,33 +604,6 @@ REPEL_API repel_status repel_sweep(const repel_measure *measure, const repel_run
 REPEL_API repel_status repel_sweep_write(const char *directory, int64_t count,
                                          const char *const *models,
                                          const repel_sweep_row *const *rows, repel_error *error);
-
-/* ---- Data frames --------------------------------------------------------------------------- */
-
-typedef enum repel_frame {
-  REPEL_FRAME_ROWS,   /* one item to a row: points, features or a matroid */
-  REPEL_FRAME_MATRIX, /* a kernel matrix */
-  REPEL_FRAME_VALUES, /* one number to an item */
-  REPEL_FRAME_EDGES   /* an edge list or, if no column becomes a source, an adjacency matrix */
-} repel_frame;
-
-typedef enum repel_role {
-  REPEL_ROLE_DATA,     /* numbers to use */
-  REPEL_ROLE_DOUBTFUL, /* the same, with a warning: perhaps ids, or perhaps not the weights */
-  REPEL_ROLE_TEXT,     /* this and the next three are left out */
-  REPEL_ROLE_EMPTY,
-  REPEL_ROLE_INDEX,
-  REPEL_ROLE_OTHER, /* an edge's numbers that are not its weight, such as its time */
-  REPEL_ROLE_SOURCE,
-  REPEL_ROLE_TARGET
-} repel_role;
-
-/* For language bindings: what the command would do with each column of a table. Set each role to
- * DATA, TEXT or EMPTY first. `values` is row-major, and is read only in the DATA columns. Its first
- * 1,000 rows are enough, unless it may be an adjacency matrix. */
-REPEL_API repel_status repel_frame_roles(repel_frame frame, int64_t rows, int64_t columns,
-                                         const char *const *names, const double *values,
-                                         repel_role *roles, repel_error *error);
 
 /* ---- Devices ------------------------------------------------------------------------------- */
 

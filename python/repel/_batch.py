@@ -178,6 +178,7 @@ class Batch:
         self, run: PartRun, size: int | None, samples: int | None, groups: Items | None, most: Any
     ) -> Slates:
         reports: list[Report] | None = None if samples is None else []
+        notes: list[tuple[int, int, str]] = []
         parts, offsets = [], self._entries.offsets
         for first, end in list(self._parts()) or [(0, 0)]:
             own, shown = groups, None
@@ -187,21 +188,20 @@ class Batch:
                 shown = self._shown.part_offsets(first, end), self._shown.part(first, end)
             slate = slate_options(size, own, most, shown)
             parts.append(self._run_part(run, first, end, slate, reports))
+            notes += [(first + m, status, why) for m, status, why in notes_of(parts[-1])]
 
-        base = self._fields["first_model"]
-        notes = [(m - base, status, why) for part in parts for m, status, why in notes_of(part)]
         errors = {model: message for model, status, message in notes if status != lib.REPEL_OK}
         remarks = {model: message for model, status, message in notes if status == lib.REPEL_OK}
         if errors and len(errors) == len(self):
-            raise EXCEPTIONS[notes[0][1]](_summary(errors, base, "is bad", "are bad"))
+            raise EXCEPTIONS[notes[0][1]](_summary(errors, "is bad", "are bad"))
         if errors:
-            summary = _summary(errors, base, "is bad", "are bad")
+            summary = _summary(errors, "is bad", "are bad")
             warnings.warn(f"{summary}. The others' results stand: see .errors", stacklevel=3)
         if remarks:
             verbs = (
                 ("is short", "are short") if samples is None else ("is unproved", "are unproved")
             )
-            warnings.warn(f"{_summary(remarks, base, *verbs)}. See .notes", stacklevel=3)
+            warnings.warn(f"{_summary(remarks, *verbs)}. See .notes", stacklevel=3)
         widest = (
             np.diff(offsets).max(initial=0) if self._catalogue is None else len(self._catalogue)
         )
@@ -217,11 +217,11 @@ class Batch:
         )
 
 
-def _summary(messages: Mapping[int, str], base: int, one: str, many: str) -> str:
+def _summary(messages: Mapping[int, str], one: str, many: str) -> str:
     model, message = next(iter(messages.items()))
     if len(messages) == 1:
-        return f"model {base + model} {one}: {message}"
-    return f"{len(messages)} models {many}, and the first is model {base + model}: {message}"
+        return f"model {model} {one}: {message}"
+    return f"{len(messages)} models {many}, and the first is model {model}: {message}"
 
 
 def _join(parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:

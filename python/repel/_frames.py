@@ -51,7 +51,7 @@ def roles_of(what: str, frame: str, columns: Sequence[Column]) -> list[str]:
             head[:, k] = numbers_of(column, rows)
     labels = [ffi.new("char[]", str(column.name).encode(errors="replace")) for column in columns]
     arguments = rows, len(columns), labels, ffi.from_buffer("double[]", head), roles
-    call(lib.repel_frame_roles, enum_values("repel_frame")[frame], *arguments)
+    call(lib.repel_private_frame_roles, enum_values("repel_frame")[frame], *arguments)
     role_names = {value: name for name, value in known.items()}
     return [role_names[role] for role in roles]
 

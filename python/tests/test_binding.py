@@ -17,6 +17,7 @@ from repel import _models, _options
 from repel._native import enum_values, ffi, lib, text
 
 INCLUDE = Path(__file__).resolve().parents[2] / "include"
+HEADERS = [*INCLUDE.glob("repel/*.h"), INCLUDE.parent / "src/io/frame_roles.h"]
 COMMAND = native_file("repel")
 
 
@@ -25,7 +26,7 @@ def c_fields(struct):
 
 
 def compiles(assertions):
-    lines = [f'#include "{header}"' for header in INCLUDE.glob("repel/*.h")]
+    lines = [f'#include "{header}"' for header in HEADERS]
     lines += [f'_Static_assert({one}, "{one}");' for one in assertions]
     compiler = [os.environ.get("CC", "cc"), "-fsyntax-only", f"-I{INCLUDE}", "-xc", "-"]
     return subprocess.run(compiler, input="\n".join(lines), text=True).returncode == 0

@@ -119,8 +119,8 @@ static repel_status check_run_flags(const cli_args *args, repel_error *error) {
 }
 
 static repel_status check_slate_flags(const cli_args *args, repel_error *error) {
-  static const cli_flag single[] = {FLAG_INCLUDE, FLAG_MEAN_SIZE, FLAG_MAX_STEPS, FLAG_START,
-                                    FLAG_PLOT};
+  static const cli_flag single[] = {FLAG_INCLUDE, FLAG_MEAN_SIZE, FLAG_MAX_STEPS,
+                                    FLAG_START,   FLAG_PLOT,      FLAG_TOLERANCE};
   bool many = cli_given(args, FLAG_BY);
   if (cli_given(args, FLAG_MOST) && !cli_given(args, FLAG_GROUPS))
     return RP_FAIL(error, REPEL_INVALID, "--most needs --groups FILE, with each item's group");

@@ -180,7 +180,7 @@ static void say_notes(batch_run *run, const repel_slates *slates) {
     bool bad = note->status != REPEL_OK;
     if ((bad ? run->bad++ : run->noted++) < MOST_NAMED)
       cli_say("%s model '%.80s': %s", bad ? "bad     " : "note    ",
-              rp_name(&run->table->models.names, note->model), note->message);
+              rp_name(&run->table->models.names, run->done + note->model), note->message);
   }
 }
 

@@ -166,9 +166,9 @@ static bool is_adjacency_frame(const rp_table *table, const rp_span *names, repe
   return true;
 }
 
-repel_status repel_frame_roles(repel_frame frame, int64_t rows, int64_t columns,
-                               const char *const *names, const double *values, repel_role *roles,
-                               repel_error *error) {
+repel_status repel_private_frame_roles(repel_frame frame, int64_t rows, int64_t columns,
+                                       const char *const *names, const double *values,
+                                       repel_role *roles, repel_error *error) {
   if ((unsigned)frame > REPEL_FRAME_EDGES || rows < 0 || columns < 1 || !names || !roles ||
       (rows > 0 && !values))
     return RP_FAIL(error, REPEL_INVALID, "a frame needs columns, with names, roles and values");

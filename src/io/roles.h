@@ -3,6 +3,7 @@
 #define REPEL_IO_ROLES_H
 
 #include "io/cell.h"
+#include "io/frame_roles.h"
 #include "io/read.h"
 
 RP_BEGIN_C

@@ -48,7 +48,7 @@ static repel_status check_entries(const repel_batch *batch, repel_error *error) 
     if (from < 0 || to < from || to - from > RP_MAX_ITEMS)
       return RP_FAIL(error, REPEL_INVALID,
                      "model %lld has the offsets %lld and %lld: they must ascend from 0",
-                     (long long)(batch->first_model + m), (long long)from, (long long)to);
+                     (long long)m, (long long)from, (long long)to);
   }
   int64_t end = rp_first_entry(batch, batch->models);
   if (!batch->candidates && end > batch->rows)

@@ -165,8 +165,7 @@ static repel_status run_stretch(stretch all, const rp_context *context) {
 static repel_status keep(rp_slate_run *run, int64_t number, const rp_slate_outcome *outcome) {
   repel_error *error = run->context.error;
   if (outcome->note)
-    RP_TRY(rp_slate_list_note(&run->list, run->source.batch.first_model + number, outcome->status,
-                              outcome->note, error));
+    RP_TRY(rp_slate_list_note(&run->list, number, outcome->status, outcome->note, error));
   for (int64_t i = 0; outcome->status != REPEL_OK && i < run->sets_each; i++)
     RP_TRY(rp_set_list_append(&run->list.sets, NULL, 0, error));
   if (outcome->status != REPEL_OK) return REPEL_OK;
