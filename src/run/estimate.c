@@ -157,17 +157,31 @@ static repel_status add_samples(estimator *self, const repel_sets *sets,
   return REPEL_OK;
 }
 
-/* The chances add up to a fixed size only on average. A slight tilt makes the estimates do so. */
-static void meet_size(estimator *self) {
-  double missing = self->measure->size, room = 0;
+/* How far an estimate may be moved: within 0 and 1 and, if `sparing`, its chances' spread. */
+static double leeway(const estimator *self, int32_t t, double samples, bool sparing) {
+  double room = self->means[t] * (1 - self->means[t]);
+  return sparing ? fmin(room, sqrt(self->squares[t] / samples)) : room;
+}
+
+static double total_leeway(const estimator *self, double samples, bool sparing) {
+  double total = 0;
+  for (int32_t t = 0; t < self->n; t++) total += leeway(self, t, samples, sparing);
+  return total;
+}
+
+/* The chances add up to a fixed size only on average. A slight tilt makes the estimates do so. It
+ * spares those whose chances hardly vary, unless the others have too little room. */
+static void meet_size(estimator *self, double samples) {
+  double missing = self->measure->size;
   for (int32_t t = 0; t < self->n; t++) {
     self->means[t] = fmin(self->means[t], 1);
     missing -= self->means[t];
-    room += self->means[t] * (1 - self->means[t]);
   }
-  if (!self->fixed || !(room > 0) || self->target.odds) return;
-  double tilt = fmax(-1, fmin(missing / room, 1));
-  for (int32_t t = 0; t < self->n; t++) self->means[t] *= 1 + tilt * (1 - self->means[t]);
+  if (!self->fixed || self->target.odds) return;
+  bool sparing = total_leeway(self, samples, true) >= fabs(missing);
+  double room = total_leeway(self, samples, sparing);
+  double tilt = room > 0 ? fmax(-1, fmin(missing / room, 1)) : 0;
+  for (int32_t t = 0; t < self->n; t++) self->means[t] += tilt * leeway(self, t, samples, sparing);
 }
 
 /* A count of none or all has no spread, so a count's error is Agresti and Coull's. */
@@ -206,7 +220,7 @@ repel_status repel_estimate_marginals(const repel_measure *measure, const repel_
   context = rp_context_stage(&context, "estimating marginals");
   RP_TRY(open_estimator(&self, &context));
   RP_TRY(add_samples(&self, &sets, &context));
-  meet_size(&self);
+  meet_size(&self, (double)sets.count);
   for (int32_t item = 0; item < measure->items; item++) {
     int32_t t = rp_measure_inner(measure, item);
     marginals[item] = t >= 0 ? self.means[t] : t == RP_ITEM_INCLUDED;

@@ -149,6 +149,23 @@ TEST(Estimate, ServesEveryFamily) {
   expect_within_errors(condition(custom, 2, {1, 4}), 2);
 }
 
+// One twin is in nearly every set, so their chances hardly vary.
+TEST(Estimate, MeetingTheSizeSparesWhatIsKnownWell) {
+  Matrix rows = gaussian(12, 6, 5);
+  for (int c = 0; c < 6; c++) rows(1, c) = rows(0, c);
+  Values quality(12, 1);
+  quality[0] = quality[1] = 1e4;
+  repel_model_options options = model_options();
+  options.quality = quality.data();
+  options.quality_count = 12;
+  Measure measure = condition(points(rows, &options), 4);
+  for (uint64_t seed = 0; seed < 4; seed++) {
+    Estimate found(measure, automatic(64, seed));
+    EXPECT_NEAR(found.marginals[0], 0.5, 2 * found.errors[0] + 1e-6);
+    EXPECT_LT(found.errors[0], 1e-6);
+  }
+}
+
 TEST(Estimate, ErrorsCoverTheTruthWithTwinsAndHeavyTails) {
   Matrix rows = gaussian(300, 6, 5);
   Values quality(300);
