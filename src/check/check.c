@@ -66,7 +66,7 @@ static repel_status thin_chains(rp_trial *trial, int64_t chains, repel_check_tes
   row->threshold = SUSPICION_LEVEL;
   while (lag != 0 && judged->sets.count > chains) {
     if (can_spare_half(judged)) RP_TRY(rp_test_independence(trial, chains, row, &lag));
-    rp_weighed_sets_halve(judged, chains);
+    rp_weighed_sets_halve(judged, chains, NULL);
   }
   row->threshold = INDEPENDENCE_LEVEL;
   return rp_test_independence(trial, chains, row, &lag);
@@ -84,14 +84,14 @@ static repel_status thin_unknown(rp_trial *trial, repel_check_test *row) {
   int64_t run = lag;
   while (lag != 0 && can_spare_half(judged)) {
     run = lag;
-    rp_weighed_sets_halve(judged, run);
+    rp_weighed_sets_halve(judged, run, &trial->random);
     RP_TRY(rp_test_independence(trial, 0, row, &lag));
   }
   if (lag != 0 || (judged->sets.count > run && !can_spare_half(judged))) {
     *row = found;
     return REPEL_OK;
   }
-  rp_weighed_sets_halve(judged, run);
+  rp_weighed_sets_halve(judged, run, &trial->random);
   row->threshold = INDEPENDENCE_LEVEL;
   return rp_test_independence(trial, 0, row, &lag);
 }

@@ -115,8 +115,9 @@ repel_status rp_signed_score(double *differences, int64_t count, rp_trial *trial
 repel_status rp_test_independence(rp_trial *trial, int64_t only_lag, repel_check_test *row,
                                   int64_t *lag);
 
-/* Keeps every other run of `run` samples, starting with the first. */
-void rp_weighed_sets_halve(rp_weighed_sets *draws, int64_t run);
+/* Keeps every other run of `run` samples, starting with the first. Given `random`, it now and then
+ * passes over two, so that no period in the samples can hide some kind of them from the tests. */
+void rp_weighed_sets_halve(rp_weighed_sets *draws, int64_t run, rp_random *random);
 
 /* Of a family of counts with known probabilities, the one that fits worst. */
 typedef struct rp_misfit {

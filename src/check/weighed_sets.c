@@ -67,15 +67,16 @@ repel_status rp_weighed_sets_copy(const rp_trial *trial, const repel_sets *sets,
   return reordered ? rp_weighed_sets_weigh(trial, draws) : REPEL_OK;
 }
 
-void rp_weighed_sets_halve(rp_weighed_sets *draws, int64_t run) {
+void rp_weighed_sets_halve(rp_weighed_sets *draws, int64_t run, rp_random *random) {
+  enum { RUNS_IN_STEP = 16 }; /* on average */
   rp_set_list *list = &draws->list;
   int64_t kept = 0;
   for (int64_t i = 0; i < list->count; i++) {
-    if (i / run % 2) continue;
     int64_t from = list->offsets[i], size = list->offsets[i + 1] - from, to = list->offsets[kept];
     memmove(list->items + to, list->items + from, (size_t)size * sizeof *list->items);
     draws->log_weights[kept] = draws->log_weights[i];
     list->offsets[++kept] = to + size;
+    if (kept % run == 0) i += random && rp_random_below(random, RUNS_IN_STEP) == 0 ? 2 * run : run;
   }
   list->count = kept;
   draws->sets = rp_set_list_view(list);

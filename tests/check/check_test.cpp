@@ -317,6 +317,16 @@ TEST(Check, ThinningDoesNotHideAWrongLaw) {
   EXPECT_VERDICT(judge(measure, sample(other, from_chains(2048, 512, 1))), FAIL);
 }
 
+TEST(Check, ThinningDoesNotHideOneBrokenWorkerAmongSeveral) {
+  Measure measure = condition(features(gaussian(30, 12, 1)), 5);
+  for (size_t workers : {2, 4})
+    for (uint64_t seed = 1; seed <= 8; seed++) {
+      Sets sets = sample(measure, run_options(REPEL_METHOD_EXACT, 2048, REPEL_STEPS_AUTO, seed));
+      for (size_t i = workers - 1; i < sets.size(); i += workers) sets[i] = {0, 1, 2, 3, 4};
+      EXPECT_NE(judge(measure, sets).verdict, REPEL_VERDICT_PASS) << workers << " " << seed;
+    }
+}
+
 Measure custom(int64_t n) {
   repel_custom callbacks;
   repel_custom_init(&callbacks, sizeof callbacks);
