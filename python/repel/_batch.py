@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import on_host
-from ._entries import Entries
-from ._frames import row_ids
+from ._batch_sides import Layout
+from ._entries import Entries, is_ragged
+from ._frames import table_of
 from ._inputs import MAX_INT32, Items, as_items, as_rows, choice, count, positive
+from ._keys import Key, column_keys, frame_columns, index_keys, kept_keys, plain_keys, row_ids
 from ._native import EXCEPTIONS, IllConditionedError, ffi, lib, new_options, new_result, text
 from ._options import WORK_OPTIONS, Run, Seed, WorkOptions
-from ._recipe import PICKLE_VERSION, check_version
+from ._recipe import reduced
 from ._results import Report, from_struct
 from ._samples import view_sets
-from ._slates import Slates, as_groups, new_slates, notes_of, slate_options
+from ._slates import Slates, new_slates, notes_of, slate_options
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -49,17 +51,23 @@ class PartRun(Run):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Batch:
-    """Models that are asked together. Make one with repel.batch(). It reads the caller's arrays
-    when it is asked, and keeps no copy of them."""
+    """Models that are asked together. Make one with repel.batch(). It keeps the caller's arrays
+    alive, and may read them whenever it is asked."""
 
-    _entries: Entries  # the models' rows, or their candidates
-    _catalogue: NDArray[Any] | None
+    _layout: Layout
     _quality: Entries | None
     _shown: Entries | None
     _fields: Mapping[str, Any]  # of a repel_batch
-    _ids: Any
     _threads: int | None
     size: int | None
+
+    @property
+    def _entries(self) -> Entries:
+        return self._layout.entries
+
+    @property
+    def _catalogue(self) -> NDArray[Any] | None:
+        return self._layout.catalogue
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -72,8 +80,9 @@ class Batch:
         inputs = [
             None if one is None else one.data for one in (self._entries, self._quality, self._shown)
         ]
-        state = (self._catalogue, dict(self._fields), self._ids, self._threads, self.size)
-        return restore_batch, (PICKLE_VERSION, *inputs, *state)
+        keys = plain_keys(self._layout.model_keys), [*map(plain_keys, self._layout.row_keys)]
+        options = dict(self._fields), self._threads, self.size
+        return reduced("batch", *inputs, self._catalogue, *keys, *options)
 
     def greedy(
         self,
@@ -85,7 +94,7 @@ class Batch:
     ) -> Slates:
         """Each model's greedy picks in order, as Measure.greedy() makes them. `groups` has a label
         for each row of X, or is shaped like `quality`."""
-        labels = None if groups is None else self._groups_by_row(groups)
+        labels = None if groups is None else self._layout.groups(groups)
         size = self.size if size is None else count("size", size)
         return self._run(self._open(options, WORK_OPTIONS), size, None, labels, most)
 
@@ -99,28 +108,6 @@ class Batch:
     def _open(self, options: Mapping[str, Any], known: frozenset[str]) -> PartRun:
         threads = options.get("threads")
         return PartRun({**options, "threads": self._threads if threads is None else threads}, known)
-
-    def _groups_by_row(self, groups: Any) -> Items:
-        entries, groups = self._entries, on_host(groups)
-        if entries.shape is None and len(groups) and np.ndim(groups[0]) == 1:
-            entries.check_alike("groups", [len(labels) for labels in groups])
-            by_entry = as_groups(
-                [label for labels in groups for label in labels], [(entries.total,)]
-            )
-        else:
-            rows = entries.total if self._catalogue is None else len(self._catalogue)
-            by_entry = as_groups(groups, [(rows,), *filter(None, [entries.shape])], self._ids)
-            if by_entry.ndim == 1:
-                return by_entry
-        if self._catalogue is None:
-            return by_entry.ravel()
-        candidates, labels = entries.part(0, len(self)), by_entry.ravel()
-        named = (candidates >= 0) & (candidates < len(self._catalogue))
-        by_row = np.full(len(self._catalogue), -1, np.int32)
-        by_row[candidates[named]] = labels[named]
-        if (by_row[candidates[named]] != labels[named]).any():
-            raise ValueError("groups gives one row of the catalogue different labels: give it one")
-        return by_row
 
     def _parts(self) -> Iterator[tuple[int, int]]:
         inputs = [self._entries, self._quality]
@@ -244,6 +231,26 @@ def _add_up(reports: list[Report]) -> Report:
     )
 
 
+def _read_rows(data: Any) -> tuple[NDArray[Any], list[Key]]:
+    columns = frame_columns(data)
+    rows = as_rows("X", table_of("X", "rows", columns) if columns else data)
+    return rows, [*index_keys(row_ids(data)), *kept_keys(column_keys(columns))]
+
+
+def _layout(X: Any, candidates: Any) -> Layout:
+    if candidates is not None:
+        catalogue, keys = _read_rows(X)
+        catalogue = catalogue[:, None] if catalogue.ndim == 1 else catalogue
+        entries = Entries("candidates", candidates, np.int32, as_items)
+        return Layout(entries, catalogue, index_keys(row_ids(candidates)), [keys])
+    rows, row_keys = on_host(X), []
+    if is_ragged(rows):
+        each = [(one, []) if isinstance(one, np.ndarray) else _read_rows(one) for one in rows]
+        rows, row_keys = [one for one, _ in each], [keys for _, keys in each]
+    row_keys = row_keys if any(row_keys) else []
+    return Layout(Entries.of_rows(rows), None, index_keys(row_ids(X)), row_keys)
+
+
 def batch(
     X: Any,
     *,
@@ -267,17 +274,9 @@ def batch(
     The default `bandwidth` is each model's own median distance, which is slow to find.
     `first_model` numbers the models from there, so that a batch can be split into parts.
     """
-    catalogue = None
-    if candidates is None:
-        entries = Entries.of_rows(X)
-    else:
-        catalogue = as_rows("X", X)
-        catalogue = catalogue[:, None] if catalogue.ndim == 1 else catalogue
-        entries = Entries("candidates", candidates, np.int32, as_items)
-    qualities = None if quality is None else entries.qualities(quality, X, candidates)
-    seen = None if shown is None else Entries("shown", shown, np.int32, as_items)
-    if seen is not None and len(seen) != len(entries):
-        raise ValueError(f"shown has {len(seen)} lists of items for {len(entries)} models")
+    layout = _layout(X, candidates)
+    qualities = None if quality is None else layout.quality(quality)
+    seen = None if shown is None else layout.shown(shown)
     if features and kernel is not None:
         raise ValueError("features have no kernel, as L = X X^T: give one of the two")
     fields = {
@@ -287,15 +286,5 @@ def batch(
         "bandwidth": 0 if bandwidth is None else positive("bandwidth", bandwidth),
         "first_model": count("first_model", first_model, most=MAX_INT32),
     }
-    ids = None if catalogue is None else row_ids(X)
     wanted = None if size is None else count("size", size)
-    return Batch(entries, catalogue, qualities, seen, fields, ids, threads, wanted)
-
-
-def restore_batch(version: int, *state: Any) -> Batch:
-    """Stored pickles name this function, so it must stay here."""
-    check_version(version)
-    entries, quality, shown, catalogue, fields, ids, threads, size = state
-    rows, candidates = (entries, None) if catalogue is None else (catalogue, entries)
-    made = batch(rows, candidates=candidates, quality=quality, shown=shown)
-    return dataclasses.replace(made, _fields=fields, _ids=ids, _threads=threads, size=size)
+    return Batch(layout, qualities, seen, fields, threads, wanted)

@@ -18,6 +18,7 @@ class Column:
     name: Hashable
     kind: Literal["numbers", "vectors", "text", "empty"]
     values: NDArray[Any]
+    boxed: bool = False  # numbers that pandas holds as objects, and does not count as numeric
 
 
 def is_missing(cell: Any) -> bool:
@@ -79,7 +80,8 @@ def _column(name: Hashable, series: Any) -> Column:
     if _is_vector(first):
         return Column(name, "vectors", values)
     numbers = all(isinstance(c, Real | Decimal | np.bool_) or is_missing(c) for c in values)
-    return Column(name, "numbers" if numbers else "text", values)
+    boxed = numbers and _library(series) == "pandas" and series.dtype.kind == "O"
+    return Column(name, "numbers" if numbers else "text", values, boxed)
 
 
 def columns_of(data: Any) -> list[Column]:
@@ -97,7 +99,7 @@ def columns_of(data: Any) -> list[Column]:
 
 
 def numbers_of(column: Column, rows: int | None = None) -> NDArray[Any]:
-    """A column of numbers, with NaN for a missing one."""
+    """A column of numbers, or of text that spells them, with NaN for a missing one."""
     values = column.values[:rows]
     if values.dtype.kind != "O":
         return values

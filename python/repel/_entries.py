@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import on_host
-from ._cells import is_frame, is_series
-from ._frames import matched_rows, row_ids, warn
-from ._inputs import Offsets, as_column, as_rows, offsets_of
+from ._inputs import Offsets, offsets_of
 
 
 def _as_array(name: str, data: Any, kinds: str) -> NDArray[Any]:
@@ -24,7 +22,7 @@ def _as_array(name: str, data: Any, kinds: str) -> NDArray[Any]:
     return array
 
 
-def _is_ragged(data: Any) -> bool:
+def is_ragged(data: Any) -> bool:
     return isinstance(data, Sequence) or (np.ndim(data) == 1 and np.asarray(data).dtype == object)
 
 
@@ -46,7 +44,7 @@ class Entries:
         data = on_host(data)
         self._name, self._dtype, self._convert, self._tail = name, dtype, convert, tail
         self._data: Any
-        if _is_ragged(data):
+        if is_ragged(data):
             self._data = [_as_array(name, one, kinds) for one in data]
             for model, one in enumerate(self._data):
                 if one.ndim == 0 or (len(one) and one.shape[1:] != tail):
@@ -65,10 +63,8 @@ class Entries:
 
     @classmethod
     def of_rows(cls, rows: Any) -> Entries:
-        """Floats stay floats, as in as_rows()."""
-        rows = on_host(rows)
-        if _is_ragged(rows):
-            rows = [one if isinstance(one, np.ndarray) else as_rows("X", one) for one in rows]
+        """From an array, or a list of them. Floats stay floats, as in as_rows()."""
+        if isinstance(rows, list):
             arrays = [one for one in rows if one.size] or [np.empty((0, 1))]
             shape = (len(rows), *arrays[0].shape)
         else:
@@ -81,40 +77,6 @@ class Entries:
             )
         narrow = all(one.dtype.kind == "f" and one.dtype.itemsize <= 4 for one in arrays)
         return cls("X", rows, np.float32 if narrow else np.float64, tail=shape[2:])
-
-    def qualities(self, quality: Any, rows: Any, candidates: Any) -> Entries:
-        """A number for each of these entries, which came from the caller's `rows` and
-        `candidates`. Labelled ones are matched by id, as for one model."""
-        models = rows if candidates is None else candidates
-        if is_frame(quality) or is_series(quality):
-            order = matched_rows("quality", quality, row_ids(models))
-            if is_frame(quality) and any(isinstance(name, str) for name in quality.columns):
-                warn(
-                    "quality: took the columns in the items' order. To match them by id, pass a "
-                    "list with a series for each model; else pass its .to_numpy()"
-                )
-            quality = quality if order is None else np.asarray(quality)[order]
-        quality = on_host(quality)
-        if _is_ragged(quality) and len(quality) == len(self):
-            sources = list(rows) if candidates is None and _is_ragged(on_host(rows)) else None
-            ids = None if candidates is None else row_ids(rows)
-            quality = [
-                self._matched(model, one, sources[model] if sources else None, ids)
-                if not isinstance(one, np.ndarray | list) and (is_series(one) or is_frame(one))
-                else one
-                for model, one in enumerate(quality)
-            ]
-        found = Entries("quality", quality, np.float64)
-        self.check_alike("quality", np.diff(found.offsets))
-        return found
-
-    def _matched(self, model: int, scores: Any, source: Any, catalogue_ids: Any) -> NDArray[Any]:
-        ids = row_ids(source)
-        if catalogue_ids is not None:
-            known = len(catalogue_ids)
-            ids = [catalogue_ids[row] if 0 <= row < known else None for row in self._data[model]]
-        items = len(self._data[model])
-        return as_column(f"quality of model {model}", scores, items, ids, source)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

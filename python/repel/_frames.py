@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,17 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def row_ids(data: object) -> Sequence[Hashable] | None:
-    """The index of a pandas frame or series."""
-    index = getattr(data, "index", None)
-    return index if hasattr(index, "equals") else None
-
-
 def names(columns: Sequence[Column]) -> str:
     return ", ".join([repr(column.name) for column in columns[:12]] + ["..."] * (len(columns) > 12))
+
+
+def _reals(what: str, column: Column, rows: int | None = None) -> NDArray[Any]:
+    if column.values.dtype.kind == "c":
+        raise TypeError(f"{what} is complex: Repel takes real numbers only")
+    if column.kind != "vectors" and column.values.dtype.kind in "biufO":
+        with suppress(TypeError, ValueError):
+            return numbers_of(column, rows)
+    raise TypeError(f"{what} must hold numbers, but column {column.name!r} does not")
 
 
 def roles_of(what: str, frame: str, columns: Sequence[Column]) -> list[str]:
@@ -45,10 +49,8 @@ def roles_of(what: str, frame: str, columns: Sequence[Column]) -> list[str]:
     roles = ffi.new("repel_role[]", len(columns))
     for k, column in enumerate(columns):
         roles[k] = known[{"numbers": "data", "empty": "empty"}.get(column.kind, "text")]
-        if column.values.dtype.kind == "c":
-            raise TypeError(f"{what} is complex: Repel takes real numbers only")
         if column.kind == "numbers":
-            head[:, k] = numbers_of(column, rows)
+            head[:, k] = _reals(what, column, rows)
     labels = [ffi.new("char[]", str(column.name).encode(errors="replace")) for column in columns]
     arguments = rows, len(columns), labels, ffi.from_buffer("double[]", head), roles
     call(lib.repel_private_frame_roles, enum_values("repel_frame")[frame], *arguments)
@@ -72,9 +74,7 @@ def stack(what: str, columns: Sequence[Column]) -> NDArray[Any]:
     narrow = all(column.values.dtype in (np.float16, np.float32) for column in columns)
     table = np.empty((len(columns), len(columns[0].values)), np.float32 if narrow else np.float64)
     for values, column in zip(table, columns, strict=True):
-        if column.kind != "numbers":
-            raise TypeError(f"{what} must hold numbers, but column {column.name!r} does not")
-        values[:] = numbers_of(column)
+        values[:] = _reals(what, column)
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             raise ValueError(
                 f"{what}: row {row} of column {column.name!r} is missing or not finite: "
@@ -106,6 +106,8 @@ def table_of(what: str, frame: str, columns: list[Column]) -> NDArray[Any]:
     vectors = _vectors(what, columns)
     if vectors is not None:
         return vectors
+    if frame == "matrix" and columns and len(columns) == len(columns[0].values):
+        return stack(what, columns)  # it is square, so no column is an index
     roles = roles_of(what, frame, columns)
 
     def having(*wanted: str) -> list[Column]:
@@ -113,12 +115,18 @@ def table_of(what: str, frame: str, columns: list[Column]) -> NDArray[Any]:
 
     if not having("data", "doubtful"):
         raise TypeError(f"{what} must hold numbers, but none of {names(columns)} is such data")
+    if frame == "rows" and not all(column.boxed for column in having("data", "doubtful")):
+        roles = [
+            "boxed" if column.boxed and role != "index" else role
+            for column, role in zip(columns, roles, strict=True)
+        ]
     table = stack(what, having("data", "doubtful"))
     for role, message in (
         ("text", "left out columns that are not numeric: {}"),
+        ("boxed", "left out columns of dtype object: {}. To use one, pass it .astype(float)"),
         ("empty", "left out columns that are empty: {}"),
         ("index", "left out {}, as an index (.to_numpy() keeps it)"),
-        ("doubtful", "read {} as data: if it holds an index or ids, drop it"),
+        ("doubtful", "read {} as data: if it holds ids, make it the index or text"),
     ):
         if having(role):
             warn(f"{what}: {message.format(names(having(role)))}")
@@ -136,59 +144,3 @@ def frame_numbers(what: str, frame: str, data: Any) -> Any:
     if column.kind == "vectors":
         return vectors_of(what, column)
     return numbers_of(column) if column.kind in ("numbers", "empty") else column.values
-
-
-def _keys(data: Any, id_name: Hashable = None) -> list[list[Hashable]]:
-    """What may name the rows: each column of text or of this name, and then the index."""
-    columns = columns_of(data) if is_frame(data) else []
-    named = [c for c in columns if c.kind == "text" or (c.name == id_name and len(columns) > 1)]
-    texts = [column.values.tolist() for column in named if column.values.ndim == 1]
-    keys = [text for text in texts if all(isinstance(key, Hashable) for key in text)]
-    index = row_ids(data)
-    return keys if index is None else [*keys, list(index)]
-
-
-def _is_text(keys: Sequence[Hashable]) -> bool:
-    return any(isinstance(key, str | bytes | tuple) for key in keys)
-
-
-def matched_rows(what: str, side: Any, ids: Any, source: Any = None) -> list[int] | None:
-    """Each item's row in a series or frame, by id; or None to take the rows in order. The items
-    have these `ids`, and may be named by a column of their own frame too."""
-    own = _keys(side, getattr(ids, "name", None))
-    wanted = _keys(source) if own and (is_frame(source) or is_series(source)) else []
-    if own and ids is not None and row_ids(source) is None:
-        wanted.append(list(ids))
-    lost: list[Hashable] = []
-    same_index = False
-    for keys in own:
-        rows = {key: row for row, key in enumerate(keys)}
-        unique = len(rows) == len(keys)
-        if keys in wanted and unique and _is_text(keys):
-            return None
-        if keys in wanted and keys is own[-1]:
-            same_index = True
-            break
-        for items in wanted[::-1]:
-            missing = [item for item in items if item not in rows]
-            if len(set(items)) < len(items) or 2 * len(missing) > len(items):
-                continue
-            if unique and not missing:
-                return [rows[item] for item in items]
-            lost = missing or [key for row, key in enumerate(keys) if rows[key] != row]
-        if lost:
-            break
-    if lost or (ids is not None and row_ids(side) is not None and not same_index):
-        cause = f"the id {lost[0]!r} is missing or repeated" if lost else "their ids do not pair up"
-        raise ValueError(
-            f"{what} is indexed differently from the items, and {cause}: reindex it, or pass its "
-            ".to_numpy()"
-        )
-    if not wanted:  # then columns of text are data, or have been reported as left out
-        own = own[-1:] if row_ids(side) is not None else []
-    if any(_is_text(keys) and keys not in wanted for keys in own):
-        warn(
-            f"{what}: took the rows in the items' order, as their labels repeat or are not the "
-            "items' ids. Give both the same distinct ids, or pass its .to_numpy()"
-        )
-    return None

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from ._arrays import on_host
 from ._cells import Column, columns_of, is_frame, is_missing
-from ._frames import names, roles_of, row_ids, stack, take_column, warn
-from ._inputs import Floats, Ids, Items, as_column, as_floats
+from ._frames import names, roles_of, stack, take_column, warn
+from ._inputs import Floats, Ids, Items, as_floats
+from ._keys import Keys, column_keys, row_ids
+from ._sides import as_column
 
 MAX_VERTEX = 10**9
 
@@ -20,6 +22,7 @@ class Graph(NamedTuple):
     ends: Items
     weights: Any
     ids: Ids | None
+    keys: Keys = ()  # the other columns of a frame
 
 
 def _are_vertex_numbers(ends: NDArray[Any]) -> bool:
@@ -127,6 +130,11 @@ def _from_frame(frame: Any, weights: Any) -> Graph:
 
     if not having("source"):
         vertices = having("data")
+        if len(columns) == len(vertices) == 3:
+            warn(
+                "edges: read the 3 x 3 frame as an adjacency matrix. If its rows are edges, pass "
+                "the vertices' columns alone, and `weights` apart"
+            )
         return _from_matrix(stack("edges", vertices), weights, [one.name for one in vertices])
     scales = [] if chosen else having("data", "doubtful")
     if len(scales) > 1:
@@ -151,7 +159,7 @@ def _from_frame(frame: Any, weights: Any) -> Graph:
     pairs = np.sort(ends[ends[:, 0] != ends[:, 1]]).astype(np.int64) @ [2**31, 1]
     if len(np.unique(pairs)) < len(pairs):
         warn("edges: pairs of vertices are listed twice, and are read as parallel edges")
-    return Graph(ends, weights, row_ids(frame))
+    return Graph(ends, weights, row_ids(frame), column_keys(rest))
 
 
 def _as_matrix(edges: Any) -> Any:
@@ -189,4 +197,5 @@ def as_graph(edges: Any, weights: Any) -> Graph:
         )
     if graph.weights is None:
         return graph
-    return graph._replace(weights=as_column("weights", graph.weights, len(graph.ends), graph.ids))
+    column = as_column("weights", graph.weights, len(graph.ends), graph.ids, graph.keys)
+    return graph._replace(weights=column)

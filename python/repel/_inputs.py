@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import on_host
-from ._cells import columns_of, is_frame
-from ._frames import frame_numbers, matched_rows, stack, table_of, take_column
+from ._frames import frame_numbers
 from ._native import enum_values, ffi
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -126,28 +125,6 @@ def as_square(data: Any) -> Floats:
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"the matrix has shape {matrix.shape}: it must be square")
     return matrix
-
-
-def as_column(name: str, data: Any, items: int, ids: Ids | None, source: Any = None) -> Floats:
-    """One number for each item: by id if it has ids, and else by position. `source` is what the
-    items came from."""
-    if isinstance(data, str):
-        raise TypeError(f"{name} is {data!r}: only a data frame's columns have names")
-    column, rows = as_floats(name, data, [1], "values"), matched_rows(name, data, ids, source)
-    if rows is not None:
-        column = column[rows]
-    if len(column) != items:
-        raise ValueError(f"{name} has {len(column)} values for {items} items")
-    return column
-
-
-def split_scores(what: str, frame: str, data: Any, name: str, scores: Any) -> tuple[Any, Any]:
-    """The data and their qualities or weights. Those may name a column, which is then no data."""
-    if not (isinstance(scores, str) and is_frame(data)):
-        return data, scores
-    columns = columns_of(data)
-    column = stack(name, [take_column(name, columns, scores)])[:, 0]
-    return table_of(what, frame, columns), column
 
 
 def as_items(name: str, data: Any) -> Items:

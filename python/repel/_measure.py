@@ -11,12 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Floats, Ids, Items, as_items, as_set, count, doubles, int32s, pack_sets
+from ._keys import Keys, plain_keys
 from ._native import ffi, lib, new_result, text
-from ._options import WORK_OPTIONS, Progress, Run, RunOptions, WorkOptions, refuse_unknown
-from ._recipe import PICKLE_VERSION, Recipe
+from ._options import (
+    DRAW_OPTIONS,
+    WORK_OPTIONS,
+    DrawOptions,
+    Progress,
+    Run,
+    RunOptions,
+    WorkOptions,
+    refuse_unknown,
+)
+from ._recipe import Recipe, reduced
 from ._results import CheckResult, CheckTest, Diagnosis, Estimate, Report, from_struct
 from ._samples import Samples, view_sets
-from ._slates import as_groups, new_slates, notes_of, slate_options
+from ._sides import as_groups, item_keys, labels_of
+from ._slates import new_slates, notes_of, slate_options
 from ._stream import StreamRun, stream_batches
 
 if TYPE_CHECKING:
@@ -43,14 +54,20 @@ class Measure:
     pickle holds its input, from which it is made again.
     """
 
-    __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info", "_recipe")
+    __slots__ = ("__weakref__", "_callbacks", "_handle", "_ids", "_info", "_keys", "_recipe")
 
     def __init__(
-        self, handle: Any, recipe: Recipe, ids: Ids | None = None, callbacks: object = None
+        self,
+        handle: Any,
+        recipe: Recipe,
+        ids: Ids | None = None,
+        keys: Keys = (),
+        callbacks: object = None,
     ) -> None:
-        """For the package's use. `callbacks` must live as long as the handle."""
+        """For the package's use. `keys` are the columns that may name the items. `callbacks` must
+        live as long as the handle."""
         self._handle, self._ids, self._callbacks = handle, ids, callbacks
-        self._recipe = recipe
+        self._recipe, self._keys = recipe, keys
         self._info = new_result("repel_measure_info")
         lib.repel_measure_describe(handle, self._info)
 
@@ -88,9 +105,7 @@ class Measure:
         return f"<Measure: {self.description}{size}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from ._models import restore_measure  # which imports this module
-
-        return restore_measure, (PICKLE_VERSION, *self._recipe.plain(), self._ids)
+        return reduced("measure", *self._recipe.plain(), self._ids, plain_keys(self._keys))
 
     def __copy__(self) -> Measure:
         return self
@@ -134,7 +149,7 @@ class Measure:
         )
         conditions = (*self._recipe.conditions, (wanted, inside.copy(), outside.copy()))
         recipe = self._recipe._replace(conditions=conditions)
-        return Measure(handle, recipe, self._ids, self._callbacks)
+        return Measure(handle, recipe, self._ids, self._keys, self._callbacks)
 
     def sample(self, samples: float = 1, **options: Unpack[RunOptions]) -> Samples:
         """Draws sets. One seed gives the same ones as in C and on the command line."""
@@ -143,7 +158,7 @@ class Measure:
         sets = ffi.gc(ffi.new("repel_sets *"), lib.repel_sets_free)
         run.call(lib.repel_sample, self._handle, sets, report)
         if report.guarantee < lib.REPEL_GUARANTEE_BOUND:
-            run.warn_if_unproved(from_struct(Report, report))
+            run.warn_if_unproved(from_struct(Report, report), self._callbacks is not None)
         chains = 0 if report.method == lib.REPEL_METHOD_EXACT else run.options.chains
         return Samples(*view_sets(sets, sets), self._info.items, self, report, chains)
 
@@ -161,7 +176,7 @@ class Measure:
         warned = False
         with closing(stream_batches(self._handle, run)) as batches:
             for offsets, items, report in batches:
-                warned = warned or run.warn_if_unproved(report)
+                warned = warned or run.warn_if_unproved(report, self._callbacks is not None)
                 yield Samples(offsets, items, self.items, self, report)
 
     def greedy(
@@ -181,7 +196,10 @@ class Measure:
         count as picked, but are not returned. If the rank or the quotas run out, it returns fewer,
         and warns.
         """
-        labels = None if groups is None else as_groups(groups, [(self.items,)], self._ids)
+        labels = None
+        if groups is not None:
+            keys = item_keys(groups, self._ids, self._keys)
+            labels = as_groups(labels_of(groups, keys), (self.items,))
         seen = as_set("shown", shown)
         slate = slate_options(size, labels, most, (np.array([0, len(seen)], np.int64), seen))
         slates = new_slates()
@@ -202,17 +220,19 @@ class Measure:
         return self._compute(lib.repel_marginals, self._info.items, options)
 
     def estimate_marginals(
-        self, samples: float = lib.REPEL_ESTIMATE_SAMPLES, **options: Unpack[RunOptions]
+        self, samples: float = lib.REPEL_ESTIMATE_SAMPLES, **options: Unpack[DrawOptions]
     ) -> Estimate:
         """Estimates of the marginals and their standard errors, at any number of items, from the
         sets that sample() draws with these options."""
-        run, report = Run(options), new_result("repel_report")
+        run, report = Run(options, DRAW_OPTIONS), new_result("repel_report")
         run.options.samples = count("samples", samples)
         marginals, errors = np.empty(self.items), np.empty(self.items)
         run.call(
             lib.repel_estimate_marginals, self._handle, doubles(marginals), doubles(errors), report
         )
-        return Estimate(marginals, errors, from_struct(Report, report))
+        estimate = Estimate(marginals, errors, from_struct(Report, report))
+        run.warn_if_unproved(estimate.report, self._callbacks is not None)
+        return estimate
 
     def pair_marginals(self, pairs: ArrayLike, **options: Unpack[WorkOptions]) -> Floats:
         """The exact probability that both items are in the set, for each row of `pairs`."""

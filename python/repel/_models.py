@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
@@ -11,28 +10,27 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._frames import row_ids
+from ._frames import stack, table_of, take_column, warn
 from ._graphs import as_graph
 from ._inputs import (
     MAX_INT32,
     Ids,
     Items,
-    as_column,
     as_floats,
     as_rows,
     as_set,
     as_square,
     choice,
     count,
-    doubles,
     int32s,
     positive,
-    split_scores,
 )
+from ._keys import Key, Keys, column_keys, frame_columns, kept_keys, row_ids
 from ._measure import Measure, new_handle
 from ._native import c_string, call, callback, ffi, lib, new_options
 from ._options import Progress, Run, refuse_unknown
-from ._recipe import MODEL_OPTIONS, Recipe, arguments_for_c, check_version
+from ._recipe import Recipe, arguments_for_c
+from ._sides import as_column, scores_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -64,53 +62,85 @@ class PointOptions(EnsembleOptions, total=False):
 CONDITIONS = frozenset(Conditions.__annotations__)
 
 
-def _build(
+def build(
     constructor: Any,
     arguments: tuple[object, ...],
-    options: Mapping[str, Any],
     ids: Ids | None = None,
-    callbacks: object = None,
-    recipe: Recipe | None = None,
+    keys: Keys = (),
+    progress: Progress | bool | None = None,
 ) -> Measure:
-    last = arguments[-1]
+    """Calls the C function, with arguments as a Recipe has them."""
+    converted = arguments_for_c(constructor, arguments)
     caller: Callable[..., None] = call
-    if isinstance(last, ffi.CData) and ffi.typeof(last) is MODEL_OPTIONS:
-        caller = partial(Run({"progress": options.get("progress")}).watch, last)
-    handle = new_handle(caller, constructor, *arguments)
-    measure = Measure(handle, recipe or Recipe.of_call(constructor, arguments), ids, callbacks)
+    if isinstance(arguments[-1], dict):
+        caller = partial(Run({"progress": progress}).watch, converted[-1])
+    handle = new_handle(caller, constructor, *converted)
+    return Measure(handle, Recipe.of_call(constructor, arguments), ids, keys and kept_keys(keys))
+
+
+def _conditioned(measure: Measure, options: Mapping[str, Any]) -> Measure:
     conditions = {name: options[name] for name in CONDITIONS if options.get(name) is not None}
     if conditions.keys() - {"progress"}:
         measure = measure._condition(**conditions)
     if measure.note:
-        warnings.warn(measure.note, stacklevel=3)
+        warn(measure.note)
     return measure
 
 
-def _model_options(
-    options: Mapping[str, Any], known: type, items: int | None, source: Any, quality: Any
-) -> Any:
-    """A repel_model_options that keeps its qualities alive."""
+def _make(
+    constructor: Any,
+    arguments: tuple[object, ...],
+    options: Mapping[str, Any],
+    ids: Ids | None = None,
+    keys: Keys = (),
+) -> Measure:
+    measure = build(constructor, arguments, ids, keys, options.get("progress"))
+    return _conditioned(measure, options)
+
+
+def _split(what: str, frame: str, data: Any, name: str, scores: Any) -> tuple[Any, Any, list[Key]]:
+    """The data, their qualities or weights, and the columns that may hold their ids. The scores
+    may name a column, which is then no data."""
+    columns = [] if isinstance(data, np.ndarray) else frame_columns(data)
+    if not columns:
+        return data, scores, []
+    if isinstance(scores, str):
+        scores = stack(name, [take_column(name, columns, scores)])[:, 0]
+    table = table_of(what, frame, columns)
+    whole = frame == "matrix" and table.shape[1] == len(columns)
+    return table, scores, [] if whole else column_keys(columns)
+
+
+def _model_options(options: Mapping[str, Any], known: type) -> dict[str, Any]:
+    """The fields of a repel_model_options that were given, but for the qualities."""
     refuse_unknown(options, frozenset(known.__annotations__))
-    struct = new_options("repel_model_options")
+    fields: dict[str, Any] = {}
     for name in ("bandwidth", "mean_size", "tolerance"):
         if options.get(name) is not None:
-            setattr(struct, name, positive(name, options[name]))
+            fields[name] = float(positive(name, options[name]))
     if options.get("kernel") is not None:
-        struct.kernel = choice("kernel", options["kernel"])
-    struct.standardize = bool(options.get("standardize"))
-    struct.threads = count("threads", options.get("threads") or 0, most=MAX_INT32)
+        fields["kernel"] = choice("kernel", options["kernel"])
+    if options.get("standardize"):
+        fields["standardize"] = True
+    if options.get("threads"):
+        fields["threads"] = count("threads", options["threads"], most=MAX_INT32)
+    return fields
+
+
+def _rows(table: NDArray[Any]) -> tuple[int, int, NDArray[Any]]:
+    return len(table), table.shape[1] if table.ndim == 2 else 1, table
+
+
+def _from_rows(
+    what: str, rows: Any, options: Mapping[str, Any], known: type, wide: Any, narrow: Any
+) -> Measure:
+    """`wide` and `narrow` are the constructors for doubles and for floats."""
+    data, quality, keys = _split(what, "rows", rows, "quality", options.get("quality"))
+    table, ids, fields = as_rows(what, data), row_ids(rows), _model_options(options, known)
     if quality is not None:
-        if items is None:
-            quality = as_floats("quality", quality, [1], "values")
-        else:
-            quality = as_column("quality", quality, items, row_ids(source), source)
-        struct.quality, struct.quality_count = doubles(quality), len(quality)
-    return ffi.gc(struct, lambda _: quality)
-
-
-def _rows(table: NDArray[Any]) -> tuple[int, int, Any]:
-    values = ffi.from_buffer("float[]", table) if table.dtype == np.float32 else doubles(table)
-    return len(table), table.shape[1] if table.ndim == 2 else 1, values
+        fields["quality"] = as_column("quality", quality, len(table), ids, keys)
+    constructor = narrow if table.dtype == np.float32 else wide
+    return _make(constructor, (*_rows(table), fields), options, ids, keys)
 
 
 def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure:
@@ -118,22 +148,17 @@ def l_ensemble(matrix: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure
 
     `quality` turns L_ij into q_i L_ij q_j, and `mean_size` then rescales L to that expected size.
     """
-    data, quality = split_scores("matrix", "matrix", matrix, "quality", options.get("quality"))
-    values, ids = as_square(data), row_ids(matrix)
-    struct = _model_options(options, EnsembleOptions, len(values), matrix, quality)
-    return _build(
-        lib.repel_measure_l_ensemble, (len(values), doubles(values), struct), options, ids
-    )
+    data, quality, keys = _split("matrix", "matrix", matrix, "quality", options.get("quality"))
+    values, ids, fields = as_square(data), row_ids(matrix), _model_options(options, EnsembleOptions)
+    if quality is not None:
+        fields["quality"] = as_column("quality", quality, len(values), ids, keys)
+    return _make(lib.repel_measure_l_ensemble, (len(values), values, fields), options, ids, keys)
 
 
 def features(features: ArrayLike, **options: Unpack[EnsembleOptions]) -> Measure:
     """The L-ensemble of L = X X^T, for a matrix X with one item to a row."""
-    data, quality = split_scores("features", "rows", features, "quality", options.get("quality"))
-    table, ids = as_rows("features", data), row_ids(features)
-    struct = _model_options(options, EnsembleOptions, len(table), features, quality)
-    narrow = table.dtype == np.float32
-    constructor = lib.repel_measure_features_float if narrow else lib.repel_measure_features
-    return _build(constructor, (*_rows(table), struct), options, ids)
+    constructors = lib.repel_measure_features, lib.repel_measure_features_float
+    return _from_rows("features", features, options, EnsembleOptions, *constructors)
 
 
 def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
@@ -142,26 +167,29 @@ def points(points: ArrayLike, **options: Unpack[PointOptions]) -> Measure:
     `kernel` is "rbf" by default, and `bandwidth` the median distance. `standardize` first gives
     each column mean 0 and deviation 1.
     """
-    data, quality = split_scores("points", "rows", points, "quality", options.get("quality"))
-    table, ids = as_rows("points", data), row_ids(points)
-    struct = _model_options(options, PointOptions, len(table), points, quality)
-    narrow = table.dtype == np.float32
-    constructor = lib.repel_measure_points_float if narrow else lib.repel_measure_points
-    return _build(constructor, (*_rows(table), struct), options, ids)
+    constructors = lib.repel_measure_points, lib.repel_measure_points_float
+    return _from_rows("points", points, options, PointOptions, *constructors)
 
 
 def synthetic(spec: str, **options: Unpack[PointOptions]) -> Measure:
     """A generated L-ensemble, such as "step:n=200,k=100,high=500" or "clusters:n=5000,dim=2"."""
-    struct = _model_options(options, PointOptions, None, None, options.get("quality"))
-    return _build(lib.repel_measure_synthetic, (c_string(spec), struct), options)
+    fields = _model_options(options, PointOptions)
+    if options.get("quality") is not None:
+        fields["quality"] = scores_of("quality", options["quality"], 0, ())
+    return _make(lib.repel_measure_synthetic, (ffi.string(c_string(spec)), fields), options)
 
 
 def marginal_kernel(matrix: ArrayLike, **options: Unpack[KernelOptions]) -> Measure:
     """P(the sample contains S) = det K_S, for a symmetric K with eigenvalues in [0, 1]."""
-    values, ids = as_square(matrix), row_ids(matrix)
-    struct = _model_options(options, KernelOptions, len(values), matrix, None)
-    arguments = len(values), doubles(values), struct
-    return _build(lib.repel_measure_marginal_kernel, arguments, options, ids)
+    data, _, keys = _split("matrix", "matrix", matrix, "quality", None)
+    values, fields = as_square(data), _model_options(options, KernelOptions)
+    return _make(
+        lib.repel_measure_marginal_kernel,
+        (len(values), values, fields),
+        options,
+        row_ids(matrix),
+        keys,
+    )
 
 
 def graph(
@@ -174,9 +202,8 @@ def graph(
     attribute or a column. By default it is the one called "weight", if there is one.
     """
     refuse_unknown(conditions, CONDITIONS)
-    ends, column, ids = as_graph(edges, weights)
-    arguments = len(ends), int32s(ends), doubles(column)
-    return _build(lib.repel_measure_graph, arguments, conditions, ids)
+    ends, column, ids, keys = as_graph(edges, weights)
+    return _make(lib.repel_measure_graph, (len(ends), ends, column), conditions, ids, keys)
 
 
 def matroid(
@@ -185,10 +212,10 @@ def matroid(
     """Bases B of the rows of A, in proportion to det(A_B A_B^T) times the product of their weights:
     uniform if A is totally unimodular and there are no weights."""
     refuse_unknown(conditions, CONDITIONS)
-    data, scores = split_scores("matrix", "rows", matrix, "weights", weights)
+    data, scores, keys = _split("matrix", "rows", matrix, "weights", weights)
     table, ids = as_floats("matrix", data, [2], "rows"), row_ids(matrix)
-    column = None if scores is None else as_column("weights", scores, len(table), ids, matrix)
-    return _build(lib.repel_measure_matroid, (*_rows(table), doubles(column)), conditions, ids)
+    column = None if scores is None else as_column("weights", scores, len(table), ids, keys)
+    return _make(lib.repel_measure_matroid, (*_rows(table), column), conditions, ids, keys)
 
 
 def bernoulli(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Measure:
@@ -196,8 +223,9 @@ def bernoulli(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Mea
     inclusion probabilities: for that, see inclusion()."""
     refuse_unknown(conditions, CONDITIONS)
     values = as_floats("probabilities", probabilities, [1], "values")
-    arguments = len(values), doubles(values)
-    return _build(lib.repel_measure_bernoulli, arguments, conditions, row_ids(probabilities))
+    return _make(
+        lib.repel_measure_bernoulli, (len(values), values), conditions, row_ids(probabilities)
+    )
 
 
 def inclusion(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Measure:
@@ -205,8 +233,9 @@ def inclusion(probabilities: ArrayLike, **conditions: Unpack[Conditions]) -> Mea
     whose sum is its size."""
     refuse_unknown(conditions, CONDITIONS)
     values = as_floats("probabilities", probabilities, [1], "values")
-    arguments = len(values), doubles(values)
-    return _build(lib.repel_measure_inclusion, arguments, conditions, row_ids(probabilities))
+    return _make(
+        lib.repel_measure_inclusion, (len(values), values), conditions, row_ids(probabilities)
+    )
 
 
 def _copy_items(items: Any, size: int) -> Items:
@@ -249,25 +278,7 @@ def custom(
         setattr(struct, name, pointer)
     struct.start, struct.start_size = int32s(first), len(first)
     struct.homogeneous = bool(homogeneous)
-    arguments = count("items", items), struct
-    recipe = Recipe("custom", (arguments[0], log_weight, log_ratio, first.copy(), homogeneous))
-    return _build(lib.repel_measure_custom, arguments, conditions, None, callbacks, recipe)
-
-
-def restore_measure(version: int, *state: Any) -> Measure:
-    """Stored pickles name this function, so it must stay here."""
-    check_version(version)
-    name, arguments, conditions, ids = state
-    if name == "custom":
-        items, log_weight, log_ratio, start, homogeneous = arguments
-        measure = custom(
-            items, log_weight, log_ratio=log_ratio, start=start, homogeneous=homogeneous
-        )
-    else:
-        constructor = getattr(lib, name)
-        converted = arguments_for_c(constructor, arguments)
-        handle = new_handle(call, constructor, *converted)
-        measure = Measure(handle, Recipe.of_call(constructor, converted), ids)
-    for condition in conditions:
-        measure = measure._condition(*condition)
-    return measure
+    items = count("items", items)
+    recipe = Recipe("custom", (items, log_weight, log_ratio, first.copy(), homogeneous))
+    handle = new_handle(call, lib.repel_measure_custom, items, struct)
+    return _conditioned(Measure(handle, recipe, callbacks=callbacks), conditions)

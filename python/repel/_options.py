@@ -28,20 +28,25 @@ class WorkOptions(TypedDict, total=False):
     progress: Progress | bool | None
 
 
-class RunOptions(WorkOptions, total=False):
-    """How sets are drawn: the command's flags of the same names."""
+class DrawOptions(WorkOptions, total=False):
+    """How independent sets are drawn: the command's flags of the same names."""
 
     method: Method | None
     precision: Literal["double", "single"] | None
     steps: float | Literal["auto", "bound"] | None
     max_steps: float | None
     epsilon: float | None
-    chains: int | None
-    thin: float | None
     start: Iterable[int] | None
     seed: Seed | None
     first_chain: int | None
     batch: int | None
+
+
+class RunOptions(DrawOptions, total=False):
+    """The same, for sets that may share chains."""
+
+    chains: int | None
+    thin: float | None
 
 
 def _steps(name: str, value: Any) -> int:
@@ -77,6 +82,7 @@ CONVERTERS: dict[str, Callable[[str, Any], object]] = {
 }
 
 WORK_OPTIONS = frozenset(WorkOptions.__annotations__)
+DRAW_OPTIONS = frozenset(DrawOptions.__annotations__)
 RUN_OPTIONS = frozenset(RunOptions.__annotations__)
 
 
@@ -124,11 +130,16 @@ class Run:
             if self.shown:
                 self.show("")
 
-    def warn_if_unproved(self, report: Report) -> bool:
+    def warn_if_unproved(self, report: Report, custom: bool) -> bool:
         """Warns if the caller left the steps to Repel, and the sets have no guarantee."""
         if self.options.steps >= 0 or report.guarantee in ("exact", "bound"):
             return False
-        if report.guarantee == "none":
+        if report.guarantee == "none" and custom:
+            cause = (
+                "the bound holds only if your callback's measure is strongly Rayleigh, which Repel "
+                "cannot know. Pass a number of steps to accept this; check() tests them"
+            )
+        elif report.guarantee == "none":
             cause = (
                 "rounding may have moved their law, or the measure is not known to be strongly "
                 "Rayleigh. Try method='exact', less uneven qualities, or a smaller size"

@@ -16,20 +16,18 @@ from ._native import ffi, lib, new_options
 
 PICKLE_VERSION = 1
 
-MODEL_OPTIONS = ffi.typeof("repel_model_options *")
-OPTION_NAMES = ("kernel", "standardize", "bandwidth", "mean_size", "threads", "tolerance")
+CONSTRUCTORS = {getattr(lib, name): name for name in dir(lib) if name.startswith("repel_measure_")}
 DTYPES = {"double": np.float64, "float": np.float32, "int32_t": np.int32}
 
 # A larger input is not copied, which would double its memory. It is only watched for changes.
 MOST_COPIED_BYTES = 4 << 20
 
 
-def check_version(version: int) -> None:
-    if version > PICKLE_VERSION:
-        raise ValueError(
-            f"this pickle has version {version}, and this Repel reads up to {PICKLE_VERSION}: "
-            "upgrade Repel"
-        )
+def reduced(kind: str, *state: object) -> tuple[Any, ...]:
+    """What __reduce__() returns, for _pickles.restore_KIND()."""
+    from . import _pickles  # which imports every class that calls this
+
+    return getattr(_pickles, f"restore_{kind}"), (PICKLE_VERSION, *state)
 
 
 def _checksum(array: NDArray[Any]) -> int:
@@ -46,22 +44,32 @@ class Watched(NamedTuple):
     checksum: int
 
 
+def _is_borrowed(array: NDArray[Any]) -> bool:
+    """Whether its memory is a buffer that the owner may close or resize, such as shared memory. A
+    view would either prevent that or dangle."""
+    owner: Any = array
+    while not isinstance(owner, np.memmap) and getattr(owner, "base", None) is not None:
+        owner = owner.base
+    if isinstance(owner, np.ndarray | bytes):
+        return False
+    try:
+        memoryview(owner).release()
+    except TypeError:  # such as a tensor, which lives as long as its views
+        return False
+    return True
+
+
 def _keep(argument: Any) -> Any:
-    if not isinstance(argument, ffi.CData):
+    if isinstance(argument, dict):
+        return {
+            name: value.copy() if isinstance(value, np.ndarray) else value
+            for name, value in argument.items()
+        }
+    if not isinstance(argument, np.ndarray):
         return argument
-    kind = ffi.typeof(argument)
-    if kind is MODEL_OPTIONS:
-        options = {name: getattr(argument, name) for name in OPTION_NAMES}
-        if argument.quality:
-            values = ffi.buffer(argument.quality, 8 * argument.quality_count)
-            options["quality"] = np.frombuffer(values).copy()
-        return options
-    if argument == ffi.NULL:
-        return None
-    if kind.item.cname == "char":
-        return ffi.string(argument)
-    array = np.frombuffer(ffi.buffer(argument), DTYPES[kind.item.cname])
-    return array.copy() if array.nbytes <= MOST_COPIED_BYTES else Watched(array, _checksum(array))
+    if argument.nbytes <= MOST_COPIED_BYTES or _is_borrowed(argument):
+        return argument.flatten()
+    return Watched(argument.reshape(-1), _checksum(argument.reshape(-1)))
 
 
 class Recipe(NamedTuple):
@@ -85,28 +93,28 @@ class Recipe(NamedTuple):
         return self.constructor, arguments, self.conditions
 
 
-CONSTRUCTORS = {getattr(lib, name): name for name in dir(lib) if name.startswith("repel_measure_")}
+def _pointer(array: NDArray[Any], element: str) -> Any:
+    dense = array.astype(DTYPES[element], order="C", copy=not array.flags.aligned)
+    return ffi.from_buffer(f"{element}[]", dense)
 
 
 def _options_for_c(options: Mapping[str, Any]) -> Any:
-    struct, quality = new_options("repel_model_options"), options.get("quality")
-    for name in OPTION_NAMES:
-        setattr(struct, name, options[name])
-    if quality is not None:
-        quality = np.require(quality, np.float64, ["C", "A"])
-        struct.quality, struct.quality_count = ffi.from_buffer("double[]", quality), len(quality)
-    return ffi.gc(struct, lambda _: quality)
+    """A repel_model_options that keeps its qualities alive."""
+    struct, fields = new_options("repel_model_options"), dict(options)
+    if "quality" in options:
+        fields["quality"] = _pointer(options["quality"], "double")
+        fields["quality_count"] = len(options["quality"])
+    for name, value in fields.items():
+        setattr(struct, name, value)
+    return ffi.gc(struct, lambda _: fields)
 
 
-def arguments_for_c(function: Any, arguments: tuple[Any, ...]) -> tuple[object, ...]:
-    """Undoes Recipe.plain()."""
-
+def arguments_for_c(function: Any, arguments: tuple[Any, ...]) -> list[object]:
     def convert(one: Any, kind: Any) -> object:
         if isinstance(one, np.ndarray):
-            name = kind.item.cname
-            return ffi.from_buffer(f"{name}[]", np.require(one, DTYPES[name], ["C", "A"]))
+            return _pointer(one, kind.item.cname)
         if isinstance(one, dict):
             return _options_for_c(one)
         return ffi.NULL if one is None else one
 
-    return tuple(map(convert, arguments, ffi.typeof(function).args))
+    return list(map(convert, arguments, ffi.typeof(function).args))

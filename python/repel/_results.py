@@ -1,7 +1,7 @@
 """The library's result structs, as dataclasses with the same fields."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ._inputs import Floats
 from ._native import DeviceError, call, enum_values, ffi, lib, new_result, text
+from ._recipe import reduced
 
 T = TypeVar("T")
 
@@ -66,6 +67,9 @@ class Estimate:
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.marginals, self.standard_errors))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("estimate", self.marginals, self.standard_errors, asdict(self.report))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return (np.array if copy else np.asarray)(self.marginals, dtype=dtype)

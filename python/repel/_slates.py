@@ -3,46 +3,18 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._arrays import on_host
-from ._cells import is_missing
-from ._frames import matched_rows
-from ._inputs import MAX_INT32, Ids, Items, Offsets, as_array, count, int32s
+from ._inputs import Items, Offsets, count, int32s
 from ._native import ffi, lib, new_options, new_result, text
+from ._recipe import reduced
 from ._results import Report
 from ._samples import Samples
-
-
-def as_groups(data: Any, shapes: Collection[tuple[int, ...]], ids: Ids | None = None) -> Items:
-    """Labels of any kind as numbers. A missing label, or a negative integer, is no group."""
-    rows, labels = matched_rows("groups", data, ids), as_array("groups", on_host(data))
-    if rows is not None:
-        labels = labels[rows]
-    if isinstance(data, list | tuple) and labels.dtype.kind == "U":
-        labels = np.array(data, object)  # or a NaN would be the word "nan"
-    if labels.shape not in shapes:
-        wanted = " or ".join(map(str, shapes))
-        raise ValueError(
-            f"groups has shape {labels.shape}: give a label for each item, as {wanted}"
-        )
-    if labels.dtype == np.int32:
-        return np.ascontiguousarray(labels)
-    if labels.dtype.kind in "iu" and labels.max(initial=0) <= MAX_INT32:
-        return np.ascontiguousarray(np.where(labels < 0, 0, labels), np.int32) - (labels < 0)
-    numbers: dict[Hashable, int] = {}
-    codes = [
-        -1
-        if is_missing(label) or (type(label) is int and label < 0)
-        else numbers.setdefault(label, len(numbers))
-        for label in labels.ravel().tolist()
-    ]
-    return np.array(codes, np.int32).reshape(labels.shape)
 
 
 def slate_options(
@@ -76,6 +48,12 @@ def notes_of(slates: Any) -> Iterator[tuple[int, int, str]]:
     for i in range(slates.note_count):
         note = slates.notes[i]
         yield note.model, note.status, text(note.message)
+
+
+def _as_lists(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_lists(part) for part in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +101,21 @@ class Slates(Sequence[Any]):
         offsets = self.offsets[first : first + each + 1]
         items = self.items[offsets[0] : offsets[-1]]
         return Samples(offsets - offsets[0], items, self._width) if self.report else items
+
+    def __contains__(self, value: object) -> bool:
+        return _as_lists(value) in self.tolist()
+
+    def count(self, value: Any) -> int:
+        """How many models have this result, in this order."""
+        return self.tolist().count(_as_lists(value))
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        return self.tolist().index(_as_lists(value), start, len(self) if stop is None else stop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        report = None if self.report is None else asdict(self.report)
+        public = self.offsets, self.items, self.errors, self.notes, self.backend, report
+        return reduced("slates", *public, self._shape, self._size, self._width)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Slates):

@@ -14,3 +14,10 @@ def data():
 @pytest.fixture
 def measure(data):
     return repel.points(data)
+
+
+@pytest.fixture(params=["pandas", "polars", "pyarrow"])
+def frame(request):
+    """Makes a frame from a dictionary of columns."""
+    library = pytest.importorskip(request.param)
+    return library.table if request.param == "pyarrow" else library.DataFrame

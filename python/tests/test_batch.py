@@ -130,6 +130,7 @@ def test_greedy_picks_equal_the_reference(catalogue, candidates, quality, kernel
         assert second[m].tolist() == more[plain_greedy(matrix, 5, groups[more], 2, seen)].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*those of other ids")
 def test_a_batch_matches_each_model_by_id():
     def picks(rows, quality, **more):
         return repel.batch(rows, quality=quality, bandwidth=1, size=1, **more).greedy().tolist()
@@ -252,6 +253,19 @@ def test_bad_models_are_named_and_the_rest_kept(catalogue, candidates, quality, 
         repel.batch(catalogue, candidates=[[0, 60], [2, 3]], size=1).greedy()
     with pytest.raises(ValueError, match=r"6 models are bad.*only 25 items can be chosen"):
         repel.batch(catalogue, candidates=candidates, size=26).sample()
+
+
+def test_a_warning_numbers_a_bad_model_as_errors_does(catalogue):
+    batch = repel.batch([catalogue[:5], catalogue[:1]], size=3, first_model=100)
+    with pytest.warns(UserWarning, match="^model 1 is bad"):
+        assert list(batch.sample(seed=1).errors) == [1]
+
+
+def test_slates_can_be_searched():
+    batch = repel.batch(np.eye(4), candidates=[[0, 1], [3, 2], [0, 1]], features=True, size=2)
+    picks, samples = batch.greedy(), batch.sample(2, seed=1)
+    assert (picks[1] in picks, [2, 3] in picks, picks.count((0, 1))) == (True, False, 2)
+    assert (picks.index([3, 2]), picks.index(picks[0], 1), samples.index(samples[1])) == (1, 2, 1)
 
 
 def test_a_guarantee_in_doubt_is_withdrawn():

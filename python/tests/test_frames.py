@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
@@ -14,13 +15,6 @@ import repel
 
 BY_CITY = pytest.approx(np.array([1, 4, 100]) / 105)
 CITIES = {"name": ["Oslo", "Rome", "Paris"], "x": [0, 100, 200]}
-
-
-@pytest.fixture(params=["pandas", "polars", "pyarrow"])
-def frame(request):
-    """Makes a frame from a dictionary of columns."""
-    library = pytest.importorskip(request.param)
-    return library.table if request.param == "pyarrow" else library.DataFrame
 
 
 def noted(constructor, *arguments, **options):
@@ -158,6 +152,36 @@ def test_errors_are_repels_own(frame):
             model(frame(columns))
 
 
+@pytest.mark.parametrize(
+    "cells", [[9, 1, 5, None], [True, False] * 2, [Decimal(k) for k in "9153"]]
+)
+def test_objects_are_left_out_beside_numbers(cells):
+    objects = pd.Series(cells, dtype=object)
+    found, notes = noted(repel.features, pd.DataFrame({"x": X, "o": objects}))
+    assert found == pytest.approx(np.square(X) / (1 + np.square(X).sum()))
+    assert "'o'. To use one, pass it .astype(float)" in notes
+    alone = pd.DataFrame({"Unnamed: 0": range(4), "x": pd.Series(X, dtype=object)})
+    assert noted(repel.features, alone)[0] == pytest.approx(found)
+
+
+def test_a_square_frame_loses_no_column(frame):
+    for names, spell in (["", "a"], float), (["rownames", "a"], float), (["a", "b"], str):
+        columns = [[spell(1), spell(0)], [spell(0), spell(3)]]
+        found, notes = noted(repel.l_ensemble, frame(dict(zip(names, columns, strict=True))))
+        assert (found, notes) == (pytest.approx([0.5, 0.75]), "")
+
+
+def test_weights_may_be_spelt(frame):
+    edges = frame({"u": [0, 0, 1], "v": [1, 2, 2], "weight": ["2", "1", "1.0"]})
+    for weights in None, "weight":
+        assert noted(repel.graph, edges, weights) == (pytest.approx([0.8, 0.6, 0.6]), "")
+
+
+def test_three_rows_taken_for_a_matrix_are_noted(frame):
+    table = frame({"a": [0, 2, 1], "b": [2, 0, 1], "c": [1, 1, 0]})
+    assert "as an adjacency matrix" in noted(repel.graph, table)[1]
+
+
 def test_no_error_of_numpy_leaks():
     with pytest.raises(ValueError, match="points is ragged"):
         repel.points([[1, 2], [3]])
@@ -165,6 +189,7 @@ def test_no_error_of_numpy_leaks():
         repel.points(np.array([[1, 2], ["a", 3]], object))
 
 
+@pytest.mark.filterwarnings("ignore:edges. read the 3 x 3")
 @pytest.mark.parametrize("form", [np.array, list, scipy.sparse.csr_matrix, pd.DataFrame])
 def test_adjacency_matrices(form):
     measure = repel.graph(form([[0, 2, 1], [2, 0, 1], [1, 1, 0]]))

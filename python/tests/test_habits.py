@@ -1,9 +1,12 @@
 """What Python programmers expect: pickles, keywords in help(), and their own random state."""
 
 import inspect
+import io
+import mmap
 import multiprocessing
 import pickle
 import pydoc
+import weakref
 from operator import methodcaller
 
 import numpy as np
@@ -59,21 +62,66 @@ def test_a_changed_input_never_changes_a_pickle():
         pickle.dumps(measures[1])
 
 
+@pytest.mark.parametrize("view", [np.frombuffer, lambda memory: np.ndarray(600, buffer=memory)])
+def test_a_buffer_may_be_closed(view, monkeypatch):
+    monkeypatch.setattr("repel._recipe.MOST_COPIED_BYTES", 100)
+    with mmap.mmap(-1, 4800) as memory:
+        memory[:] = np.tile(ROWS, (10, 1)).tobytes()
+        measure = repel.points(view(memory).reshape(-1, 5), size=3)
+        memory[:] = bytes(4800)
+        pickle.dumps(measure)
+    assert pickle.loads(pickle.dumps(measure)).sample(seed=1) == measure.sample(seed=1)
+
+
+def test_other_large_inputs_are_kept_and_not_copied(tmp_path, monkeypatch):
+    monkeypatch.setattr("repel._recipe.MOST_COPIED_BYTES", 100)
+    np.save(tmp_path / "rows.npy", ROWS)
+    for load in ROWS.copy, lambda: np.load(tmp_path / "rows.npy", mmap_mode="r"):
+        rows = load()
+        alive, measure = weakref.ref(rows), repel.points(rows, size=3)
+        del rows
+        assert alive() is not None
+        assert pickle.loads(pickle.dumps(measure)).sample(seed=1) == measure.sample(seed=1)
+
+
 def batches():
     yield repel.batch([ROWS, ROWS[:7]], quality=[QUALITY, QUALITY[:7]], kernel="laplace", size=3)
     candidates = [[0, 1, 2, 3, 9], [4, 5, 6, 7, -1]]
     yield repel.batch(ROWS, candidates=candidates, shown=[[1], []], features=True, size=2)
 
 
-@pytest.mark.parametrize("batch", batches())
+@pytest.mark.parametrize("batch", list(batches()))
 def test_a_batch_pickles(batch):
     copy = pickle.loads(pickle.dumps(batch))
     assert np.array_equal(copy.greedy(), batch.greedy())
     assert np.array_equal(copy.sample(5, seed=1), batch.sample(5, seed=1))
 
 
-def test_a_later_version_is_refused(measure):
-    for one in measure, next(batches()):
+def versioned():
+    table = pd.DataFrame({"id": range(12), "v": list(ROWS)})
+    with pytest.warns(UserWarning, match="took the vectors"):
+        measure, batch = repel.points(table, size=2), repel.batch([table], size=2)
+    return measure, batch, batch.greedy(), batch.sample(), measure.estimate_marginals(4)
+
+
+def test_a_pickle_names_only_its_restore_function():
+    class Loader(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("repel"):
+                seen.append(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    for one in versioned():
+        seen = []
+        copy = Loader(io.BytesIO(pickle.dumps(one))).load()
+        assert seen == [f"repel._pickles.restore_{type(one).__name__.lower()}"]
+        assert repr(copy) == repr(one)
+        if isinstance(one, repel.Slates):
+            assert (copy, copy.report, copy.items.flags.writeable) == (one, one.report, False)
+
+
+def test_a_later_version_is_refused():
+    for one in versioned():
         restore, (version, *state) = one.__reduce__()
         assert version == 1
         with pytest.raises(ValueError, match=r"version 2.*upgrade"):
@@ -93,6 +141,8 @@ def test_help_shows_every_keyword():
     assert repel.points(ROWS, **dict.fromkeys(keywords)).size is None
     assert "bandwidth" in pydoc.render_doc(repel.points).split(") ->")[0]
     assert "seed" in inspect.signature(repel.Measure.sample).parameters
+    estimating = inspect.signature(repel.Measure.estimate_marginals).parameters
+    assert {"seed", "chains", "thin"} & set(estimating) == {"seed"}
 
 
 def test_a_random_state_seeds_and_advances(measure):

@@ -36,6 +36,15 @@ def test_rounding_that_matters_withdraws_the_bound():
     measure = repel.points(points, quality=[1e10, 1e10] + [1] * 38, size=5)
     with pytest.warns(UserWarning, match="rounding"):
         assert measure.sample(20, seed=1, method="down-up").report.guarantee == "none"
+    with pytest.warns(UserWarning, match="rounding") as caught:
+        assert measure.estimate_marginals(20, seed=1, method="down-up").report.guarantee == "none"
+    assert caught[0].filename == __file__
+
+
+def test_a_callback_gets_advice_that_it_can_take():
+    measure = repel.custom(3, lambda _: 0.0)
+    with pytest.warns(UserWarning, match="callback's measure is strongly Rayleigh"):
+        measure.sample(seed=1, method="mix", steps="bound")
 
 
 # Row 2 is row 1 less row 0, so no set holds all three. Rounding in the first two hides that.
