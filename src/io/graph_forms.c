@@ -7,6 +7,14 @@
 
 /* ---- Adjacency matrices ---- */
 
+/* Whether a header names the parts of an edge, and not the rows below it. */
+static bool heads_three_edges(const rp_record *header, int left) {
+  if (header->filled < 3) return false;
+  const rp_cell *last = header->cells + header->filled - 3;
+  const rp_span names[] = {last[0].span, last[1].span, last[2].span};
+  return rp_names_three_edges(names) && !(left && rp_span_equals(*names, header[1].cells->span));
+}
+
 repel_status rp_looks_like_adjacency(const rp_input *input, const rp_preview *preview,
                                      bool *matrix) {
   int64_t side = RP_MIN(preview->count, preview->width);
@@ -18,6 +26,7 @@ repel_status rp_looks_like_adjacency(const rp_input *input, const rp_preview *pr
     int top = titles + (labels & 1), left = labels >> 1;
     int64_t n = preview->width - left, rows = preview->count - top;
     if (rows > n || rows < 3 || (rows < n && rows < 5)) continue;
+    if (n == 3 && top > titles && heads_three_edges(&preview->records[titles], left)) continue;
     for (int64_t i = 0; i < rows; i++)
       for (int64_t j = 0; j < rows; j++) {
         const rp_record *record = &preview->records[top + i];

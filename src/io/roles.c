@@ -22,8 +22,7 @@ static bool names_a_counter(rp_span name) {
   return rp_span_among(name, "index|id|idx|row|rowid|row_id|row_nr|item|level_0");
 }
 
-/* Also user_id, userId and ZipCode, but not grid. */
-static bool names_an_id(rp_span name) {
+bool rp_names_an_id(rp_span name) {
   return names_a_counter(name) || rp_span_among(name, "key|no|no.|nr|#|uid|code|zip|serial") ||
          ends_among(name, 3, "_id| id|.id|-id|_no|_nr") || ends_among(name, 4, "code|_key|_idx") ||
          (ends_among(name, 2, "id") && name.text[name.length - 2] == 'I');
@@ -95,7 +94,7 @@ void rp_item_roles(rp_shape shape, const rp_table *table, const rp_span *names, 
         c.rows >= FEWEST_ROWS && (counts_up(c) || (first && fractions && is_distinct(c)));
     if (numbers_rows && (shape == RP_SHAPE_VECTOR || names_a_counter(names[k])))
       roles[k] = REPEL_ROLE_INDEX;
-    else if (shape == RP_SHAPE_TABLE && (patterned || names_an_id(names[k])))
+    else if (shape == RP_SHAPE_TABLE && (patterned || rp_names_an_id(names[k])))
       roles[k] = REPEL_ROLE_DOUBTFUL;
   }
 }
@@ -116,9 +115,15 @@ static bool names_an_edge(rp_span name) {
   return rp_span_among(name, "id|key|index|edge|edge_id|__index_level_0__");
 }
 
+/* An index is a vertex if the edges would otherwise lack one. A lone w may name a vertex too. */
+static bool has_spare_index(int64_t count, const rp_span *names) {
+  bool weighted = count == 3 && rp_names_a_weight(names[2]) && names[2].length > 1;
+  return count - weighted > 2 && rp_names_an_index(names[0]);
+}
+
 bool rp_edge_roles(int64_t count, const rp_span *names, repel_role *roles) {
   int64_t left = count;
-  if (count > 0 && rp_names_an_index(names[0])) roles[0] = REPEL_ROLE_INDEX, left--;
+  if (has_spare_index(count, names)) roles[0] = REPEL_ROLE_INDEX, left--;
   bool usual = find_free(count, names, roles, rp_names_a_source, -1) >= 0 &&
                find_free(count, names, roles, rp_names_a_target, -1) >= 0;
   int64_t weight = left > 2 ? find_free(count, names, roles, rp_names_a_weight, -1) : -1;
@@ -141,6 +146,16 @@ bool rp_edge_roles(int64_t count, const rp_span *names, repel_role *roles) {
   return true;
 }
 
+bool rp_names_three_edges(const rp_span names[3]) {
+  bool source = false, target = false;
+  for (int k = 0; k < 3; k++) {
+    if (rp_names_a_weight(names[k])) return true;
+    source |= rp_names_a_source(names[k]);
+    target |= rp_names_a_target(names[k]);
+  }
+  return source && target;
+}
+
 /* As three weighted edges, a matrix with a zero diagonal would end with a weight of 0. */
 bool rp_is_adjacency(const double *values, int64_t rows, int64_t n, int64_t stride) {
   for (int64_t i = 0; i < rows; i++)
@@ -156,7 +171,8 @@ bool rp_is_adjacency(const double *values, int64_t rows, int64_t n, int64_t stri
 
 static bool is_adjacency_frame(const rp_table *table, const rp_span *names, repel_role *roles) {
   int64_t labels = table->columns - table->rows;
-  if (labels < 0 || labels > 1 || table->rows == 0) return false;
+  if (labels < 0 || labels > 1 || table->rows <= labels) return false;
+  if (table->rows == 3 && rp_names_three_edges(names + labels)) return false;
   if (labels && roles[0] == REPEL_ROLE_DATA && !rp_names_an_index(names[0])) return false;
   for (int64_t k = labels; k < table->columns; k++)
     if (roles[k] != REPEL_ROLE_DATA) return false;

@@ -17,12 +17,18 @@ void rp_item_roles(rp_shape shape, const rp_table *table, const rp_span *names, 
  * be. False if there are too few columns. */
 bool rp_edge_roles(int64_t count, const rp_span *names, repel_role *roles);
 
+/* Whether these names show three columns to hold edges, whatever their numbers are. */
+bool rp_names_three_edges(const rp_span names[3]);
+
 /* Whether a graph's n x n array, with rows `stride` apart, is an adjacency matrix and no list of
  * edges. Only so many rows need be known. */
 bool rp_is_adjacency(const double *values, int64_t rows, int64_t n, int64_t stride);
 
 /* Whether pandas, R or readr would give this name to a saved index. */
 bool rp_names_an_index(rp_span name);
+
+/* Whether it is a name like id, user_id, userId or ZipCode, but not grid. */
+bool rp_names_an_id(rp_span name);
 
 /* Whether it is a usual name for such a column of an edge list. */
 bool rp_names_a_source(rp_span name);
