@@ -56,6 +56,13 @@ static cli_flag find_clash(const cli_args *args, cli_flag flag, const char *path
   return CLI_FLAGS;
 }
 
+static repel_status check_format(const cli_args *args, const char *path, repel_error *error) {
+  bool ids = args->read.id_column;
+  bool one_column =
+      args->command == CLI_MARGINALS ? !ids : args->size == 1 && !cli_given(args, FLAG_BY);
+  return rp_check_output_name(path, one_column, ids, error);
+}
+
 repel_status cli_check_output(const cli_args *args, cli_flag flag, const char *path,
                               repel_error *error) {
   if (is_dash(path) && flag != FLAG_OUT)
@@ -65,7 +72,7 @@ repel_status cli_check_output(const cli_args *args, cli_flag flag, const char *p
   /* Opening a named pipe just to try it would end its reader's input. */
   if (cli_is_stream(path))
     return access(path, W_OK) == 0 ? REPEL_OK : rp_output_failed(path, errno, error);
-  if (flag == FLAG_OUT && args->command != CLI_SWEEP) RP_TRY(rp_check_output_name(path, error));
+  if (flag == FLAG_OUT && args->command != CLI_SWEEP) RP_TRY(check_format(args, path, error));
   cli_flag other = find_clash(args, flag, path);
   if (other != CLI_FLAGS)
     return RP_FAIL(error, REPEL_INVALID, "--%s %s would overwrite the file of --%s: name another",

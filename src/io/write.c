@@ -32,9 +32,10 @@ static format format_of(const char *path) {
                                       : TEXT;
 }
 
-repel_status rp_check_output_name(const char *path, repel_error *error) {
+repel_status rp_check_output_name(const char *path, bool one_column, bool ids, repel_error *error) {
   const char *dot = strrchr(path, '.');
   rp_span extension = rp_span_of(dot ? dot + 1 : "");
+  if (one_column && rp_span_among(extension, ids ? "tsv" : "tsv|ndjson")) return REPEL_OK;
   if (rp_span_among(extension, "gz|bz2|xz|zst|lz4|zip|tgz|7z"))
     return RP_FAIL(error, REPEL_INVALID,
                    "%s would not be compressed: leave out %s, or pipe the output through gzip",
@@ -50,10 +51,11 @@ repel_status rp_check_output_name(const char *path, repel_error *error) {
   return REPEL_OK;
 }
 
-static repel_status open_destination(destination *out, const char *path, repel_error *error) {
+static repel_status open_destination(destination *out, const char *path, bool one_column, bool ids,
+                                     repel_error *error) {
   *out = (destination){.stream = stdout};
   if (!path || !strcmp(path, "-")) return REPEL_OK;
-  RP_TRY(rp_check_output_name(path, error));
+  RP_TRY(rp_check_output_name(path, one_column, ids, error));
   RP_TRY(rp_output_open(&out->file, path, error));
   out->format = format_of(path);
   out->stream = out->file.stream;
@@ -229,7 +231,8 @@ repel_status rp_set_writer_open_models(const char *path, const rp_names *ids,
   made->each = each;
   made->first_sample = first_sample;
   made->at = made->buffer;
-  repel_status status = open_destination(&made->out, path, error);
+  /* Only the caller knows whether each set has one item. */
+  repel_status status = open_destination(&made->out, path, !models, made->ids, error);
   if (status == REPEL_OK && made->out.format == NPY) status = open_spool(made, error);
   if (status != REPEL_OK) {
     rp_set_writer_free(made);
@@ -318,7 +321,7 @@ repel_status rp_write_values(const char *path, const char *name, const double *v
                              const double *standard_errors, int64_t count, const rp_names *ids,
                              repel_error *error) {
   __attribute__((cleanup(discard_destination))) destination out = {0};
-  RP_TRY(open_destination(&out, path, error));
+  RP_TRY(open_destination(&out, path, !rp_has_names(ids), false, error));
   if (out.format == NPY) {
     rp_npy_put_header(out.stream, "f8", count, -1);
     fwrite(values, sizeof *values, (size_t)count, out.stream);

@@ -14,8 +14,9 @@
 
 RP_BEGIN_C
 
-/* Refuses an extension that promises a format that is not written. */
-repel_status rp_check_output_name(const char *path, repel_error *error);
+/* Refuses an extension that promises a format that is not written. But text of `one_column` is TSV
+ * as it stands, and NDJSON too unless it holds `ids`. */
+repel_status rp_check_output_name(const char *path, bool one_column, bool ids, repel_error *error);
 
 typedef struct rp_set_writer rp_set_writer;
 
