@@ -35,9 +35,9 @@ static void print_guarantee(const cli_args *args, const repel_report *report) {
   else if (args->run.steps >= 0)
     cli_say("guarantee %s: you chose the steps", name);
   else
-    cli_say("guarantee %s: rounding may have moved the law by over %g; try --method exact, less "
-            "uneven qualities, or a smaller size or bandwidth",
-            name, args->run.epsilon);
+    cli_say("guarantee %s: rounding may have moved the law by over %g; try %sless uneven "
+            "qualities, or a smaller size or bandwidth",
+            name, args->run.epsilon, cli_given(args, FLAG_BY) ? "" : "--method exact, ");
 }
 
 static void print_backend(const repel_report *report) {

@@ -82,7 +82,7 @@ static void say_row(const char *model, const repel_sweep_row *row) {
   if (row->points > 0)
     cli_say("%s, %s: noise floor %s, PSRF 1.05 %s", model, method,
             steps_text(row->steps_exact, exact), steps_text(row->steps_psrf, psrf));
-  else if (!*row->note)
+  else if (!isnan(row->ess_per_second))
     cli_say("%s, %s: %.3g samples/s", model, method, row->ess_per_second);
   if (*row->note) cli_say("%s, %s: %s", model, method, row->note);
 }

@@ -298,6 +298,8 @@ repel_status repel_sweep(const repel_measure *measure, const repel_run_options *
   repel_error own = {""}; /* notes are made of messages, even if the caller wants none */
   repel_status status = sweep_row(measure, options, full, &own);
   if (status != REPEL_OK) return RP_FAIL(error, status, "%s", own.message);
+  add_note(full, measure->note); /* such as a bandwidth that other rows do not have */
+  for (char *end = full->note; (end = strchr(end, '\n'));) *end = ' ';
   rp_struct_export(row, full);
   return REPEL_OK;
 }
