@@ -6,8 +6,10 @@
 #include "base/memory.h"
 #include "cli/flags.h"
 #include "cli/report.h"
+#include "io/input.h"
 
 static cli_input *kept_inputs;
+static rp_span kept_side_file; /* as bytes, since each model's ids decide how it is read */
 
 static rp_shape shape_of(cli_flag flag) {
   if (flag == FLAG_L_ENSEMBLE || flag == FLAG_MARGINAL_KERNEL) return RP_SHAPE_SQUARE;
@@ -24,9 +26,7 @@ bool cli_names_column(const cli_args *args, cli_flag flag) {
 
 rp_keys cli_input_keys(const cli_input *input) {
   if (!input) return (rp_keys){0};
-  return rp_has_names(&input->edges.ids)
-             ? rp_keys_of(&input->edges.ids, NULL, &input->table.key_column)
-             : rp_table_keys(&input->table);
+  return input->table.rows > 0 ? rp_table_keys(&input->table) : rp_edge_keys(&input->edges);
 }
 
 static rp_read_options options_of_source(const cli_args *args, cli_flag flag) {
@@ -50,12 +50,13 @@ repel_status cli_input_read(const cli_args *args, cli_flag flag, const char *pat
   cli_input *fresh = *input = RP_NEW(cli_input, 1);
   if (!fresh) return RP_OUT_OF_MEMORY(error, "an input file");
   rp_keys keys = cli_input_keys(source);
-  rp_read_options options =
-      cli_is_source(flag) ? options_of_source(args, flag) : (rp_read_options){.match = &keys};
+  bool keep = (args->command == CLI_SWEEP || args->command == CLI_BENCH) && cli_is_stream(path);
+  rp_read_options options = {.match = &keys, .recording = keep ? &kept_side_file : NULL};
+  if (cli_is_source(flag)) options = options_of_source(args, flag);
   RP_TRY(flag == FLAG_GRAPH
              ? rp_read_edges(path, &options, &fresh->edges, &fresh->notes, error)
              : rp_read_table(path, shape_of(flag), &options, &fresh->table, &fresh->notes, error));
-  if ((args->command == CLI_SWEEP || args->command == CLI_BENCH) && cli_is_stream(path)) {
+  if (keep && cli_is_source(flag)) {
     fresh->kept_as = path;
     fresh->next_kept = kept_inputs;
     kept_inputs = fresh;

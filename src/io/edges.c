@@ -6,6 +6,7 @@
 #include "io/columns.h"
 #include "io/formats.h"
 #include "io/graph_forms.h"
+#include "io/key_columns.h"
 #include "io/roles.h"
 
 /* Vertices that are all numbers keep them, so that a seed draws the same trees from a file as from
@@ -124,5 +125,6 @@ void rp_edge_list_free(rp_edge_list *edges) {
   free(edges->weights);
   rp_names_free(&edges->ids);
   rp_labels_free(&edges->groups);
+  rp_spare_keys_free(&edges->spare_keys);
   *edges = (rp_edge_list){0};
 }

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "io/edge_layout.h"
 #include "io/graph_forms.h"
+#include "io/key_columns.h"
 #include "io/roles.h"
 
 typedef struct edge_reader {
@@ -120,6 +121,7 @@ static repel_status add_edge(edge_reader *reader, const rp_record *record) {
   }
   RP_TRY(
       rp_add_edge(reader->builder, from, to, weight.kind == RP_CELL_EMPTY ? NULL : &weight.value));
+  RP_TRY(rp_spare_keys_add(input, record, &reader->builder->edges->spare_keys));
   int64_t id = reader->layout.columns.id, group = reader->layout.columns.groups;
   if (group >= 0) {
     rp_cell cell = group < record->count ? record->cells[group] : rp_cell_of(rp_span_of(""));
@@ -186,6 +188,9 @@ repel_status rp_read_text_edges(rp_edge_builder *builder, const rp_read_options 
     RP_TRY(rp_read_open_table(input, RP_SHAPE_SQUARE, options, &matrix));
     return rp_add_adjacency(builder, &matrix);
   }
+  if (options->keep_keys && reader.layout.header)
+    rp_spare_keys_choose(&reader.layout.preview, reader.layout.first, &reader.layout.columns, -1,
+                         &builder->edges->spare_keys);
   RP_TRY(read_lines(&reader));
   rp_skipped_note(input, &reader.comments);
   const int64_t used[] = {reader.layout.ends[0], reader.layout.ends[1], reader.layout.weight};

@@ -223,19 +223,40 @@ static repel_status start_text(rp_input *input) {
   return REPEL_OK;
 }
 
-repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, repel_error *error) {
+static repel_status start_file(rp_input *input, const char *path, rp_span *recording) {
   bool standard = !strcmp(path, "-");
-  /* Half, because the library copies what it is given. */
-  *input = (rp_input){.name = standard ? "standard input" : path,
-                      .budget = rp_memory_limit() / 2,
-                      .notes = notes,
-                      .error = error};
   input->descriptor = standard ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
   if (input->descriptor < 0) return unreadable(input, errno);
   input->owns_descriptor = !standard;
+  rp_stage *top = input->top;
+  top->produce = produce_file;
+  RP_TRY(fill(input, top, recording ? INT64_MAX : SIGNATURE));
+  if (!recording) return REPEL_OK;
+  *recording = (rp_span){rp_copy(top->data, top->end + 1, 1), (size_t)top->end};
+  return recording->text ? REPEL_OK : RP_INPUT_NO_MEMORY(input);
+}
+
+static repel_status replay(rp_input *input, rp_span recording) {
+  int64_t end = (int64_t)recording.length;
+  *input->top = (rp_stage){
+      .data = rp_copy(recording.text, end + 1, 1), .end = end, .capacity = end + 1, .ended = true};
+  return input->top->data ? REPEL_OK : RP_INPUT_NO_MEMORY(input);
+}
+
+repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, repel_error *error) {
+  return rp_input_open_again(input, path, NULL, notes, error);
+}
+
+repel_status rp_input_open_again(rp_input *input, const char *path, rp_span *recording,
+                                 rp_notes *notes, repel_error *error) {
+  /* Half, because the library copies what it is given. */
+  *input = (rp_input){.name = strcmp(path, "-") != 0 ? path : "standard input",
+                      .budget = rp_memory_limit() / 2,
+                      .notes = notes,
+                      .error = error};
   input->top = input->stages;
-  input->top->produce = produce_file;
-  RP_TRY(fill(input, input->top, SIGNATURE));
+  RP_TRY(recording && recording->text ? replay(input, *recording)
+                                      : start_file(input, path, recording));
   if (starts_with(input->top, SIGNED("\x1F\x8B"))) RP_TRY(start_inflating(input));
   RP_TRY(refuse_foreign(input, false));
   if (!starts_with(input->top, SIGNED("\x93NUMPY"))) return start_text(input);

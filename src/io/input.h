@@ -50,6 +50,11 @@ typedef struct rp_input {
 
 repel_status rp_input_open(rp_input *input, const char *path, rp_notes *notes, repel_error *error);
 
+/* For a pipe that is read again and again. `recording` may be NULL. While its text is NULL, it gets
+ * all the file's bytes, which the caller frees; after that, they stand in for the file. */
+repel_status rp_input_open_again(rp_input *input, const char *path, rp_span *recording,
+                                 rp_notes *notes, repel_error *error);
+
 /* Refuses text in a format of its own, such as GML, where a table or a graph is expected. */
 repel_status rp_input_expect_table(rp_input *input);
 

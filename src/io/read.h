@@ -20,11 +20,12 @@ typedef struct rp_keys {
   const rp_names *names;
   const int32_t *numbers; /* of each row's name, or -1 for none; NULL if row i has name i */
   int64_t count;
-  const char *name;               /* the column's, or "" */
-  bool declared;                  /* the keys are known to be ids */
-  bool index;                     /* the column is a saved index */
-  const struct rp_labels *models; /* each row's, under --by; else NULL */
-  const char *models_name;        /* their column's, or "" */
+  const char *name;                  /* the column's, or "" */
+  bool declared;                     /* the keys are known to be ids */
+  bool index;                        /* the column is a saved index */
+  const struct rp_labels *models;    /* each row's, under --by; else NULL */
+  const char *models_name;           /* their column's, or "" */
+  const struct rp_spare_keys *spare; /* or NULL */
 } rp_keys;
 
 /* The command's flags, which messages name. A column is given by its name in the header, or by its
@@ -41,6 +42,7 @@ typedef struct rp_read_options {
   bool weights;          /* ...and it is the latter */
   bool keep_keys;        /* side files will be matched with this one */
   const rp_keys *match;  /* this is a side file, whose rows are put in the order of these items */
+  struct rp_span *recording; /* for a table from a pipe: see rp_input_open_again() */
 } rp_read_options;
 
 /* A word for each item, which many may share. Starts as all zeros. */
@@ -53,7 +55,7 @@ typedef struct rp_labels {
 void rp_labels_free(rp_labels *labels);
 
 /* Reads a label for each of so many items: from text, with or without a header, or from an array of
- * integers. Of two columns the first names the item, and is matched with `keys`. */
+ * integers. Of two columns one names the item, and is matched with `keys`. */
 repel_status rp_read_labels(const char *path, int64_t items, const rp_keys *keys, rp_labels *labels,
                             rp_notes *notes, repel_error *error);
 
@@ -68,8 +70,15 @@ typedef struct rp_key_column {
   bool declared, index;
 } rp_key_column;
 
-/* The ids if there are any, and else the labels. */
-rp_keys rp_keys_of(const rp_names *ids, const rp_labels *labels, const rp_key_column *column);
+enum { RP_MOST_SPARE_KEYS = 8 };
+
+/* More columns by which a side file may name the items. Starts as all zeros. */
+typedef struct rp_spare_keys {
+  int count;
+  int64_t places[RP_MOST_SPARE_KEYS]; /* in the file, from 0 */
+  rp_key_column columns[RP_MOST_SPARE_KEYS];
+  rp_labels labels[RP_MOST_SPARE_KEYS];
+} rp_spare_keys;
 
 /* Columns for people, joined by commas and cut short if they are many. Starts as all zeros. */
 typedef struct rp_label_list {
@@ -87,15 +96,12 @@ typedef struct rp_table {
   double *scores;
   rp_labels keys; /* with no ids, and where the options ask: a column that may name the rows */
   rp_key_column key_column;
+  rp_spare_keys spare_keys;
   rp_label_list used; /* the columns of `values`, unless they are all there are and have no names */
 } rp_table;
 
-static inline rp_keys rp_table_keys(const rp_table *table) {
-  rp_keys keys = rp_keys_of(&table->ids, table->row_ids.count ? &table->row_ids : &table->keys,
-                            &table->key_column);
-  if (table->models.count) keys.models = &table->models;
-  return keys;
-}
+/* The ids if there are any, and else the column that may name the rows. */
+rp_keys rp_table_keys(const rp_table *table);
 
 /* Reads delimited text, word vectors, .npy or Matrix Market. */
 repel_status rp_read_table(const char *path, rp_shape shape, const rp_read_options *options,
@@ -110,7 +116,10 @@ typedef struct rp_edge_list {
   rp_names ids;       /* one to an edge with --id-column, else empty */
   rp_labels groups;   /* the column that the options name */
   rp_label_list used; /* the columns, if they have names */
+  rp_spare_keys spare_keys;
 } rp_edge_list;
+
+rp_keys rp_edge_keys(const rp_edge_list *edges);
 
 /* Reads an edge list (text, or an .npy array of two or three columns) or an adjacency
  * matrix. */

@@ -142,7 +142,9 @@ repel_status rp_record_read(rp_input *input, rp_dialect dialect, rp_record *reco
   RP_TRY(rp_input_line(input, &line));
   if (!line.text) return REPEL_OK;
   record->line = input->line;
+  rp_span whole = line;
   record->comment = strip_comment(&line, &record->tight);
+  if (record->tight && dialect.hashtags) line = whole, record->comment = 0, record->tight = false;
   size_t first_length = line.length;
   int64_t first_end = input->consumed;
   for (;;) {

@@ -11,6 +11,7 @@ enum { RP_MAX_QUOTED_LINES = 1000 };
 typedef struct rp_dialect {
   char delimiter; /* ' ' for any run of blanks; '\n' for a single column */
   bool python;    /* a tuple is one cell, and so is a dictionary, which ends the line */
+  bool hashtags;  /* # or % with no space after it begins a cell, and no comment */
 } rp_dialect;
 
 /* Starts as all zeros, and can be read into again and again. */

@@ -5,6 +5,7 @@
 #include "io/array.h"
 #include "io/cell.h"
 #include "io/formats.h"
+#include "io/key_columns.h"
 #include "io/keys.h"
 
 static int compare_doubles(const void *a, const void *b) {
@@ -30,7 +31,7 @@ static repel_status remove_labels(const rp_input *input, rp_table *table) {
             (size_t)n * sizeof(double));
   table->rows = table->columns = n;
   table->used = (rp_label_list){0};
-  if (above) rp_labels_free(&table->keys);
+  if (above) rp_labels_free(&table->keys), rp_spare_keys_free(&table->spare_keys);
   RP_NOTE(input, "took the first %s of numbers as the matrix's labels", above ? "row" : "column");
   return REPEL_OK;
 }
@@ -65,12 +66,13 @@ static repel_status match_rows(const rp_input *input, const rp_keys *items, rp_t
   RP_AUTO int32_t *rows = NULL;
   if (own.count == table->rows || own.models) RP_TRY(rp_match_keys(input, items, &own, &rows));
   if (!rows) return REPEL_OK;
-  double *values = RP_NEW(double, items->count);
+  int64_t count = rp_keys_at(items, rp_keys_count(items) - 1).count; /* the first may be empty */
+  double *values = RP_NEW(double, count);
   if (!values) return RP_INPUT_NO_MEMORY(input);
-  for (int64_t i = 0; i < items->count; i++) values[i] = table->values[rows[i]];
+  for (int64_t i = 0; i < count; i++) values[i] = table->values[rows[i]];
   free(table->values);
   table->values = values;
-  table->rows = items->count;
+  table->rows = count;
   return REPEL_OK;
 }
 
@@ -102,7 +104,7 @@ repel_status rp_read_table(const char *path, rp_shape shape, const rp_read_optio
                            rp_table *table, rp_notes *notes, repel_error *error) {
   *table = (rp_table){0};
   RP_AUTO_INPUT rp_input input = {0};
-  RP_TRY(rp_input_open(&input, path, notes, error));
+  RP_TRY(rp_input_open_again(&input, path, options ? options->recording : NULL, notes, error));
   repel_status status =
       rp_read_open_table(&input, shape, options ? options : &(rp_read_options){0}, table);
   if (status != REPEL_OK) rp_table_free(table);
@@ -117,6 +119,7 @@ void rp_table_free(rp_table *table) {
   rp_labels_free(&table->row_ids);
   rp_labels_free(&table->groups);
   rp_labels_free(&table->keys);
+  rp_spare_keys_free(&table->spare_keys);
   free(table->scores);
   *table = (rp_table){0};
 }

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "io/columns.h"
+#include "io/key_columns.h"
 
 typedef struct opening {
   rp_input *input;
@@ -40,7 +41,7 @@ static repel_status settle_commas(rp_input *input, rp_shape shape, const rp_read
     if (!is_decimal_pair(&preview->records[i])) return REPEL_OK;
   if (first == preview->count || (shape != RP_SHAPE_VECTOR && first == 0)) return REPEL_OK;
   if (shape == RP_SHAPE_SQUARE) return REPEL_OK;
-  if (shape == RP_SHAPE_VECTOR && !rp_preview_has_keys(preview, first, 0, options->match) &&
+  if (shape == RP_SHAPE_VECTOR && !rp_holds_ids(preview, first, 0, options->match) &&
       !(preview->count > first + 2 && rp_preview_counts(preview, first, 0)))
     return rp_preview_read(input, '\n', preview);
   return RP_BAD_LINE(input, preview->records[first].line,

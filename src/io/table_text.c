@@ -6,6 +6,7 @@
 #include "io/array.h"
 #include "io/columns.h"
 #include "io/formats.h"
+#include "io/key_columns.h"
 #include "io/roles.h"
 #include "io/table_header.h"
 
@@ -86,6 +87,7 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
     RP_TRY(rp_add_group(input, &table->groups, &record->cells[columns->groups]));
   if (reader->key >= 0)
     RP_TRY(rp_add_label(input, &table->keys, record->cells[reader->key].span, true, 0, 0));
+  if (table->spare_keys.count) RP_TRY(rp_spare_keys_add(input, record, &table->spare_keys));
   if (columns->by >= 0)
     RP_TRY(rp_add_label(input, &table->models, record->cells[columns->by].span, false, record->line,
                         columns->by));
@@ -96,51 +98,6 @@ static repel_status add_row(table_reader *reader, const rp_record *record) {
   return rp_add_id(input, &table->ids, record->cells[columns->id].span, record->line, columns->id);
 }
 
-/* How well a column would name the rows. A side file's best is the one with the items' ids. */
-typedef enum key_rank {
-  NO_KEY,
-  KEY_INDEX,
-  KEY_TEXT,
-  KEY_DISTINCT_TEXT,
-  KEY_NUMERIC_IDS,
-  KEY_TEXT_IDS,
-  KEY_SAME_NAME
-} key_rank;
-
-static bool is_named(const table_reader *reader, int64_t j, const char *name) {
-  rp_span own = reader->columns.names[j];
-  return name && own.length && rp_span_equals(own, rp_span_of(name));
-}
-
-static key_rank rank_as_key(const table_reader *reader, int64_t j) {
-  const rp_keys *items = reader->options->match;
-  const rp_preview *preview = &reader->preview;
-  int first = reader->layout.first;
-  bool text = !rp_preview_is_numeric(preview, first, j);
-  if (items && is_named(reader, j, items->name)) return KEY_SAME_NAME;
-  if ((text || j == 0) && rp_preview_has_keys(preview, first, j, items))
-    return text ? KEY_TEXT_IDS : KEY_NUMERIC_IDS;
-  if (text && first < preview->count && j < preview->records[first].filled)
-    return rp_preview_is_distinct(preview, first, j) ? KEY_DISTINCT_TEXT : KEY_TEXT;
-  return j == 0 && rp_names_an_index(reader->columns.names[j]) ? KEY_INDEX : NO_KEY;
-}
-
-/* A side file's column of models, or -1: it is named as the items' is, or holds their names. */
-static int64_t find_models(const table_reader *reader, const rp_keys *items) {
-  const rp_preview *preview = &reader->preview;
-  int first = reader->layout.first, rows = preview->count - first;
-  int64_t found = -1;
-  for (int64_t j = 0; j < reader->columns.width; j++) {
-    if (is_named(reader, j, items->name)) continue;
-    if (is_named(reader, j, items->models_name)) return j;
-    if (found < 0 && !rp_preview_is_numeric(preview, first, j) &&
-        rp_preview_count_among(preview, first, j, &items->models->names) == rows &&
-        rp_preview_count_among(preview, first, j, items->names) < rows)
-      found = j;
-  }
-  return found;
-}
-
 static void leave_out(rp_columns *columns, int64_t j) {
   int64_t count = 0;
   for (int64_t k = 0; k < columns->count; k++)
@@ -148,32 +105,24 @@ static void leave_out(rp_columns *columns, int64_t j) {
   columns->count = count;
 }
 
-static void copy_name(rp_span name, char *copy, size_t room) {
-  if (name.text && name.length < room) memcpy(copy, name.text, name.length);
-}
-
-static void choose_key(table_reader *reader) {
+static void choose_keys(table_reader *reader) {
   rp_columns *columns = &reader->columns;
   const rp_read_options *options = reader->options;
-  rp_key_column *column = &reader->table->key_column;
+  const rp_preview *preview = &reader->preview;
+  int first = reader->layout.first;
   bool wanted = (options->keep_keys || options->match) && columns->id < 0 && columns->width > 1;
   if (wanted && options->match && options->match->models) {
-    columns->by = find_models(reader, options->match);
+    columns->by = rp_find_models(preview, first, columns, options->match);
     leave_out(columns, columns->by);
   }
-  if (columns->by >= 0)
-    copy_name(columns->names[columns->by], column->models_name, sizeof column->models_name);
-  key_rank best = NO_KEY;
-  for (int64_t j = 0; wanted && j < columns->width; j++) {
-    key_rank rank = j == columns->by || j == columns->groups ? NO_KEY : rank_as_key(reader, j);
-    if (rank > best) best = rank, reader->key = j;
-  }
+  bool shared = false;
+  if (wanted) reader->key = rp_find_key(preview, first, columns, options->match, &shared);
   int64_t j = RP_MAX(columns->id, reader->key);
-  if (j < 0) return;
-  column->index = rp_names_an_index(columns->names[j]);
-  if (!column->index) copy_name(columns->names[j], column->name, sizeof column->name);
+  reader->table->key_column = rp_key_column_of(columns, j);
+  if (options->keep_keys)
+    rp_spare_keys_choose(preview, first, columns, j, &reader->table->spare_keys);
   /* Ids that are numbers are no data either. */
-  if (best >= KEY_NUMERIC_IDS && columns->count > 1) leave_out(columns, j);
+  if (shared && columns->count > 1) leave_out(columns, j);
 }
 
 /* A side file that is one row has its ids, if any, in the header. */
@@ -316,7 +265,10 @@ static repel_status keep_numeric_columns(table_reader *reader) {
   RP_TRY(check_size_line(reader));
   rp_label_list_note(input, &lists[REPEL_ROLE_INDEX], "left out",
                      ", as an index (--columns can keep it)");
-  rp_label_list_note(input, &lists[REPEL_ROLE_TEXT], "left out", ", as text");
+  bool words = reader->shape == RP_SHAPE_TABLE && !reader->layout.header && columns->id < 0 &&
+               columns->chosen[0] == 0 && *roles == REPEL_ROLE_TEXT;
+  rp_label_list_note(input, &lists[REPEL_ROLE_TEXT], "left out",
+                     words ? ", as text (--id-column 1 names the items by it)" : ", as text");
   rp_label_list_note(input, &lists[REPEL_ROLE_EMPTY], "left out", ", as empty");
   rp_label_list_note(input, &booleans, "read true as 1 and false as 0 in", "");
   rp_label_list_note(input, &lists[REPEL_ROLE_DOUBTFUL], "read",
@@ -337,7 +289,7 @@ repel_status rp_read_text_table(rp_input *input, rp_shape shape, const rp_read_o
   RP_TRY(rp_table_find_layout(input, shape, options, &reader.preview, &reader.layout));
   RP_TRY(rp_columns_choose(input, options, reader.preview.width, reader.layout.header,
                            &reader.columns));
-  choose_key(&reader);
+  choose_keys(&reader);
   table->columns = reader.columns.count;
   reader.histories = RP_NEW(history, table->columns);
   if (!reader.histories) return RP_INPUT_NO_MEMORY(input);

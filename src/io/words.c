@@ -12,9 +12,9 @@
 #include "io/utf8.h"
 
 enum {
-  FEWEST_GLOVE = 25, /* numbers to a word, in GloVe's smallest published vectors */
   LONGEST_WORD = 4096,
-  LOOK_AHEAD = 1 << 18
+  LOOK_AHEAD = 1 << 18,
+  SEARCHED = 64 << 20 /* bytes. Past them, the table's reader refuses an odd word or notes it */
 };
 
 /* ---- Lines ---- */
@@ -81,28 +81,52 @@ static void find_counted(rp_span rest, rp_words *found) {
   if (text || !is_text(body)) *found = (rp_words){(int64_t)count.value, (int64_t)dim, !text};
 }
 
-/* With no counts, they are a table too, unless they are wide or a word would be misread in one. */
-static repel_status find_uncounted(const rp_input *input, rp_span rest, bool whole,
-                                   rp_words *found) {
+/* Whether a table's reader would take the word for a comment, or for the start of a quotation. */
+static bool is_odd(rp_span word) {
+  bool unmatched = false;
+  for (size_t at = 0; at < word.length; at++) unmatched ^= word.text[at] == '"';
+  return !holds(word, ' ') &&
+         (*word.text == '"' ? unmatched : *word.text == '#' || *word.text == '%');
+}
+
+static bool has_odd_word(rp_span rest, int64_t dim) {
+  if (!holds(rest, '"') && !holds(rest, '#') && !holds(rest, '%')) return false; /* for speed */
+  while (rest.length > 0) {
+    rp_span word = rp_span_trim(next_line(&rest));
+    if (word.length > 0 && strchr("\"#%", *word.text) &&
+        take_numbers(&word, RP_MAX_COLUMNS - 1, NULL) == dim && is_odd(word))
+      return true;
+  }
+  return false;
+}
+
+/* Sets `dim` if the first lines each have a word of their own, and so many numbers. */
+static repel_status measure_lines(const rp_input *input, rp_span rest, bool whole, int64_t *dim) {
   __attribute__((cleanup(rp_names_free))) rp_names seen = {0};
-  int64_t dim = 0, words = 0;
-  bool odd = false, heading = false;
+  int64_t first = 0, words = 0;
   while (rest.length > 0 && seen.count < RP_PREVIEW_RECORDS) {
     rp_span line = next_line(&rest), word = line;
     if (rest.length == 0 && !whole) break;
     if (rp_span_trim(line).length == 0) continue;
     int64_t count = take_numbers(&word, RP_MAX_COLUMNS - 1, NULL), before = seen.count;
-    if (before == 0) dim = count, heading = !holds(line, '.');
-    if (count == 0 || count != dim || holds(line, '\t') || holds(word, ' ')) return REPEL_OK;
-    bool opens = *word.text == '"',
-         quoted = opens && word.length > 1 && word.text[word.length - 1] == '"';
+    if (before == 0) first = count;
+    if (count == 0 || count != first || holds(line, '\t') || holds(word, ' ')) return REPEL_OK;
+    bool quoted = *word.text == '"' && !is_odd(word);
     if (rp_names_add(&seen, word.text, word.length) < 0) return RP_INPUT_NO_MEMORY(input);
     if (seen.count == before) return REPEL_OK;
     words += !quoted && rp_cell_of(word).kind != RP_CELL_NUMBER;
-    odd |= (opens && !quoted) || *word.text == '#' || *word.text == '%';
   }
-  if (2 * words > seen.count && seen.count > 1 && (odd || (dim >= FEWEST_GLOVE && !heading)))
-    found->dim = dim;
+  if (2 * words > seen.count && seen.count > 1) *dim = first;
+  return REPEL_OK;
+}
+
+/* With no counts they are a table, with numbered items, unless a word would be misread in one. */
+static repel_status find_uncounted(rp_input *input, rp_span text, rp_words *found) {
+  int64_t dim = 0;
+  RP_TRY(measure_lines(input, text, text.length < LOOK_AHEAD, &dim));
+  if (dim == 0) return REPEL_OK;
+  if (!has_odd_word(text, dim)) RP_TRY(rp_input_peek(input, SEARCHED, &text));
+  if (has_odd_word(text, dim)) found->dim = dim;
   return REPEL_OK;
 }
 
@@ -112,7 +136,7 @@ repel_status rp_find_words(rp_input *input, const rp_read_options *options, rp_w
   find_counted(start, found);
   if (found->dim || options->header == RP_HEADER_YES || options->by || options->groups)
     return REPEL_OK;
-  return find_uncounted(input, start, start.length < LOOK_AHEAD, found);
+  return find_uncounted(input, start, found);
 }
 
 /* ---- Reading. The table's first column stands for the words, so that flags count as in the

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,45 @@ def test_quotas(text):
     assert "quotas have run out" in run(f"{flags} --size 4").stderr
 
 
+def with_groups(text, status=0):
+    """Far apart and alike, so the picks are the first of each group, and all that have none."""
+    Path("far.csv").write_text("name,x\na,0\nb,100\nc,200\nd,300\n")
+    flags = "--points far.csv --id-column name --bandwidth 1 --size 4 --groups -"
+    return run(f"greedy {flags}", status, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "picks"),
+    [
+        ('g\nx\nx\ny\n""\n', "a c d"),
+        ("g\nx\nx\ny\nNaN\n\n", "a c d"),
+        ("g\n1\n1\n2\n-1\n", "a c d"),
+        ("g\n1\n1\n2\n\n", "a c d"),
+        ("x\nx\ny\n\n\n", "a c d"),
+        ("-1.0\n-1.0\n1.0\n1\n", "a b c"),
+        ("#f00\nf00\n%f00\n#f00\n", "a b c"),
+        ('g\nx\n"# y"\n"# y"\nx\n', "a b"),
+        ("g\nx\n# a remark\ny\ny\nx\n", "a b"),
+        ("d x\nc y\nb x\na y\n", "a b"),
+        ("name g\nd x|y\nc x|z\nb x|y\na x|y\n", "a c"),
+        ("d|x\nc|y\nb|x\na|y\n", "a b"),
+        ("Action|Comedy\nDrama|Comedy\nAction|War\nAction|Comedy\n", "a b c"),
+        ("g,name\nx,d\ny,c\ny,b\ny,a\n", "a d"),
+        (",0\n0,0\n1,0\n2,1\n3,1\n", "a c"),
+    ],
+)
+def test_each_item_gets_its_own_label(text, picks):
+    assert with_groups(text).stdout == picks + "\n"
+
+
+def test_labels_that_could_be_read_two_ways():
+    assert "may be a header" in with_groups("g\nx\nx\ny\n\n", 2).stderr
+    assert "has 3 labels" in with_groups("g\n1\n1\n2\n", 2).stderr
+    for text in ("g\nx\n# y\nx\nz\n", "x\nx\n% y\nz\n", "# y\nx\nx\nz\n"):
+        assert "may be a comment, or a label" in with_groups(text, 2).stderr
+    assert "each line as one label" in with_groups("k x\nl x\nm y\nn y\n").stderr
+
+
 @pytest.mark.usefixtures("results")
 def test_each_model_is_as_it_would_be_alone():
     flags = "--kernel cosine --size 3"
@@ -130,6 +170,21 @@ def test_a_bad_model_is_named_and_the_rest_written():
     ]
 
 
+def test_greedy_names_the_bad_models_of_every_part():
+    rows = "".join(f"m{i},{int(i not in (5, 4096, 8200))}\n" for i in range(8201))
+    done = run("greedy --points - --by 1 --kernel cosine --size 1", 2, rows)
+    assert re.findall(r"model '(\w+)'", done.stderr) == ["m5", "m4096", "m8200"]
+
+
+def test_a_batch_with_no_guarantee_gets_advice_that_it_can_take():
+    rows = "".join(f"m,{i}\n" for i in range(30))
+    flags = "sample --points - --by 1 --size 8 --seed 1 --bandwidth"
+    doubtful = run(f"{flags} 24", 0, rows).stderr
+    assert re.search("guarantee none.*smaller size or bandwidth", doubtful)
+    assert "--method" not in doubtful
+    assert "guarantee bound" in run(f"{flags} 3", 0, rows).stderr
+
+
 @pytest.mark.usefixtures("line")
 @pytest.mark.parametrize(
     ("words", "cause"),
@@ -142,6 +197,7 @@ def test_a_bad_model_is_named_and_the_rest_written():
         (f"greedy {MODEL} --by query", "there is no column 'query'"),
         (f"sample {MODEL} --shown 1", "--shown needs --by"),
         (f"sample {MODEL} --by name --include 1", "use --shown"),
+        (f"sample {MODEL} --by name --tolerance 0.01", "--tolerance is for one model"),
         (f"sample {MODEL} --by name --method exact", "down-up chain of its own"),
         ("sample --l-ensemble line.csv --by name", "it is for --features or --points"),
     ],

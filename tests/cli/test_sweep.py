@@ -159,6 +159,27 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(flags, cause):
     assert files() == []
 
 
+def test_piped_qualities_are_matched_with_each_model():
+    Path("a.csv").write_text("name,x\na,0\nb,1\nc,3\n")
+    Path("b.csv").write_text("name,x\nc,3\nb,1\na,0\n")
+    models = "--points a.csv --points b.csv --id-column name --quality - --size 1"
+    run(f"sweep {models} --methods down-up --chains 64 --out out", 0, "name,q\na,10\nb,2\nc,1\n")
+    for row in table("out/curves.csv"):
+        law = np.array([100, 4, 1] if "a.csv" in row["model"] else [1, 4, 100]) / 105
+        for s in "12":
+            found = float(row[f"exact_marginal_{s}"])
+            assert found == pytest.approx(law[int(row[f"item_{s}"])], 1e-4)
+
+
+def test_a_row_says_that_its_bandwidth_was_narrowed():
+    line = "\n".join(map(str, range(30)))
+    flags = "--points - --header no --vary size=3,20 --methods exact --chains 64 --out out"
+    assert run(f"sweep {flags}", 0, line).stderr.count("samples/s") == 2
+    wide, narrow = table("out/summary.csv")
+    assert wide["note"] == ""
+    assert "so the bandwidth is" in narrow["note"]
+
+
 def test_a_file_is_not_a_folder():
     Path("file").write_text("kept")
     for folder in ("file", "file/below"):

@@ -190,7 +190,55 @@ def test_ids_that_are_numbers_or_do_not_match():
     assert marginals(flags, "10 2\n20 10\n30 1\n")[1] == pytest.approx(BY_CITY)
     assert "decimal commas" in refusal(flags, "10,2\n20,10\n30,1\n")
     assert "'30' is missing" in refusal(flags, "id,q\n10,2\n20,10\n31,1\n")
+    assert "no column holds" in refusal(f"{POINTS} --drop id --quality", "id,q\n10,\n20,\n30,\n")
     assert "'10' comes twice" in refusal(flags, "id,q\n10,2\n20,10\n30,1\n10,3\n")
+
+
+SHUFFLED = "2,Oslo,0\n0,Rome,100\n1,Paris,200\n"
+
+
+@pytest.mark.parametrize(
+    ("items", "flags", "side"),
+    [
+        (",name,x\n" + SHUFFLED, "", ",{}\n0,2\n1,10\n2,1\n"),
+        (",name,x\n" + SHUFFLED, "--id-column name", ",{}\n1,10\n0,2\n2,1\n"),
+        ("id,name,x\n" + SHUFFLED, "--drop id", "id,{}\n0,2\n1,10\n2,1\n"),
+        ("x,n\n0,30\n100,10\n200,20\n", "--columns x", "N,{}\n10,2\n20,10\n25,7\n30,1\n"),
+        ("name,x,tag\na,0,k\nb,100,l\nc,200,m\n", "", "tag,{}\nm,10\nk,1\nl,2\n"),
+        ("id,name,x\n2,a,0\n0,a,100\n1,b,200\n", "--drop id", "id,{}\n0,2\n1,10\n2,1\n"),
+    ],
+)
+def test_any_key_that_both_files_have_is_matched(items, flags, side):
+    Path("cities.csv").write_text(items)
+    assert marginals(f"{POINTS} {flags} --quality", side.format("q"))[1] == pytest.approx(BY_CITY)
+    Path("g.csv").write_text(side.format("g").replace(",10\n", ",1\n"))  # Paris joins Oslo
+    picks = f"greedy {POINTS[:-1]}3 {flags} --groups g.csv"
+    assert run(picks).stdout in ("0 1\n", "Oslo Rome\n")
+
+
+@pytest.mark.parametrize(
+    ("items", "flags", "side", "note"),
+    [
+        ("id,name,x\n" + SHUFFLED, "--id-column id", ",q\n0,1\n1,2\n2,10\n", "another order"),
+        ("n,name,x\n" + SHUFFLED, "--drop n", "id,q\n0,1\n1,2\n2,10\n", "another order"),
+        (",name,x\n0,a,0\n1,b,100\n3,c,200\n", "", ",q\n0,1\n1,2\n2,10\n", "items' order"),
+        (",n,x\n0,a,0\n1,a,100\n2,b,200\n", "", ",n,q\n0,b,1\n1,a,2\n2,a,10\n", "items' order"),
+        ("q,x\n10,0\n1,100\n2,200\n", "--drop q", ",q\n0,1\n1,2\n2,10\n", "left out"),
+    ],
+)
+def test_numbers_that_need_not_be_ids_leave_the_rows_in_order(items, flags, side, note):
+    Path("cities.csv").write_text(items)
+    _, found, summary = marginals(f"{POINTS} {flags} --quality", side)
+    assert found == pytest.approx(BY_CITY)
+    assert re.search(f"in.txt: .*{note}", summary)
+
+
+def test_weights_and_the_groups_of_edges_are_matched_by_index():
+    Path("rows.csv").write_text(",name,x\n2,a,1\n0,b,1\n1,c,1\n")
+    found = marginals("--matroid rows.csv --weights", ",w\n0,4\n1,100\n2,1\n")[1]
+    assert found == pytest.approx(BY_CITY)
+    Path("roads.csv").write_text(",u,v,weight\n2,a,b,3\n0,b,c,2\n1,c,a,1\n")
+    assert run("greedy --graph roads.csv --groups -", 0, ",g\n0,p\n1,q\n2,p\n").stdout == "0 2\n"
 
 
 def test_a_category_before_the_names_is_not_the_key():
@@ -290,9 +338,21 @@ def test_word_vectors(content, words):
     assert marginals("--drop 1,3 --features", content)[:2] == ([0, 1, 2], law([[0.5], [0.75], [1]]))
 
 
-def test_a_plain_table_is_word_vectors_only_if_it_is_wide():
-    for width, ids in ((24, [0, 1]), (25, ["a", "b"])):
-        assert marginals("--features", f"a{' 0.5' * width}\nb{' 1.5' * width}\n")[0] == ids
+def test_a_wide_table_with_names_has_numbered_items():
+    rows = np.random.default_rng(0).normal(size=(3, 30)).round(3)
+    lines = [" ".join(map(str, row)) for row in rows]
+    text = f'a {lines[0]}\nb {lines[1]}\n"c" {lines[2]}\n'
+    ids, found, summary = marginals("--features", text)
+    assert (ids, found) == ([0, 1, 2], law(rows))
+    assert "--id-column 1" in summary
+    assert marginals("--id-column 1 --features", text)[0] == list("abc")
+
+
+@pytest.mark.parametrize("odd", ['"', '"the', "#", "%d"])
+def test_an_odd_word_counts_far_into_the_file(odd):
+    words = [f"{'w' * 2000}{i}" for i in range(140)] + [odd, "last"]
+    text = "".join(f"{word} {i}.5\n" for i, word in enumerate(words))
+    assert marginals("--features", text)[:2] == (words, law(np.arange(142)[:, None] + 0.5))
 
 
 def test_damaged_word_vectors():
@@ -319,6 +379,20 @@ def test_an_adjacency_matrix(text):
     _, found, summary = marginals("--graph", text)
     assert found == pytest.approx([2 / 3] * 3)
     assert ("spanning forest" in summary) == text.startswith("0 1 1 0")
+
+
+def test_a_header_tells_three_edges_from_a_matrix():
+    for text in ("a,b,weight\n0,1,2\n1,0,3\n2,3,0\n", ",a,b,w\n0,0,1,2\n1,1,0,3\n2,2,3,0\n"):
+        assert marginals("--graph", text)[1] == pytest.approx([0.4, 0.6, 0])
+    labelled = ",u,v,w\nu,0,1,1\nv,1,0,1\nw,1,1,0\n"
+    assert marginals("--graph", labelled)[1] == pytest.approx([2 / 3] * 3)
+
+
+@pytest.mark.parametrize("name", ["", "Unnamed: 0", "rownames"])
+def test_an_index_may_be_a_vertex(name):
+    assert marginals("--graph", f"{name},b\n5,6\n6,7\n7,5\n")[1] == pytest.approx([2 / 3] * 3)
+    weighted = f"{name},b,weight\n5,6,2\n6,7,1\n7,5,1\n"
+    assert marginals("--graph", weighted)[1] == pytest.approx([0.8, 0.6, 0.6])
 
 
 def test_a_bad_cell_of_an_adjacency_matrix_is_pointed_out():
@@ -398,6 +472,17 @@ def test_a_format_that_is_not_written_is_refused(name):
     for command in ("sample", "marginals", "greedy"):
         assert name in run(f"{command} --bernoulli - --out {name}", 2, "0.5\n").stderr
     assert files() == []
+
+
+@pytest.mark.parametrize("name", ["x.tsv", "x.ndjson"])
+def test_one_number_to_a_line_is_tsv_and_ndjson(name):
+    run(f"marginals --bernoulli - --out {name}", 0, "0.5\n0.25\n")
+    assert Path(name).read_text() == "0.5\n0.25\n"
+    run(f"sample --bernoulli - --size 1 --samples 2 --out {name}", 0, "0.0\n0.5\n")
+    assert Path(name).read_text() == "1\n1\n"
+    for flags in ("sample --size 2", "marginals --id-column 1", "marginals"):
+        refused = run(f"{flags} --features - --out {name}", 2, "2 2\na 1 0\nb 0 1\n")
+        assert "does not write" in refused.stderr
 
 
 def test_zero_padding_after_gzip():

@@ -171,8 +171,13 @@ inline bool side(const std::string &bytes, size_t choice) {
   const MemoryFile file(bytes);
   rp_names ids{};
   for (const char *id : {"a", "7", "2"}) rp_names_add(&ids, id, 1);
+  int32_t order[] = {2, 0, 1};
+  rp_spare_keys spare{};
+  spare.count = static_cast<int>(choice % 5 % 2);
+  spare.labels[0] = {ids, order, ids.count, ids.count};
+  spare.columns[0].index = true;
   const rp_keys keys = {&ids,    nullptr, ids.count, "name", choice % 2 == 0, choice % 3 == 0,
-                        nullptr, ""};
+                        nullptr, "",      &spare};
   rp_read_options options{};
   options.match = &keys;
   rp_table numbers;
