@@ -69,6 +69,7 @@ static repel_status halve(const rp_ensemble *wide, int halvings, repel_error *er
   double factor = ldexp(1, halvings);
   for (int64_t i = 0; i < (kernel.rows ? (int64_t)n * dim : dim); i++) values[i] *= factor;
   RP_AUTO double *quality = (double *)RP_TAKE(kernel.quality);
+  kernel.log_scale = 0;
   rp_ensemble *narrow = NULL;
   RP_TRY(rp_ensemble_adopt(&kernel, quality, wide->rounding, &narrow, error));
   narrow->kernel.log_scale += wide->kernel.log_scale;
