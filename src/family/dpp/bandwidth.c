@@ -75,11 +75,19 @@ static double select_rank(double *values, int64_t count, int64_t rank) {
   }
 }
 
-repel_status rp_median_distance(const rp_rows *rows, rp_axes axes, const rp_context *context,
+repel_status rp_median_distance(const rp_coordinates *points, const rp_context *context,
                                 double *median) {
+  enum { HIGHEST_EXPONENT = 505 }; /* of a length that can be doubled and squared */
+  const rp_rows *rows = &points->rows;
   int64_t all = (int64_t)rows->n * (rows->n - 1) / 2, pairs = RP_MIN(all, MEDIAN_PAIRS), count = 0;
   RP_AUTO double *squares = RP_NEW(double, pairs);
-  if (!squares) return RP_OUT_OF_MEMORY(context->error, "the median distance");
+  RP_AUTO double *zeros = RP_NEW(double, 2 * (int64_t)rows->dim);
+  if (!squares || !zeros) return RP_OUT_OF_MEMORY(context->error, "the median distance");
+  /* Beside one huge value, the shifts would round the other distances away, and the scales would
+   * let their squares underflow. */
+  double lift = ldexp(1, HIGHEST_EXPONENT - ilogb(fmax(points->reach, 1) * sqrt(rows->dim)));
+  rp_axes axes = {zeros, zeros + rows->dim};
+  for (int32_t c = 0; c < rows->dim; c++) axes.scale[c] = points->axes.scale[c] * lift;
   rp_context stage = rp_context_stage(context, "the median distance");
   stage.threads = (int32_t)RP_MIN(stage.threads, 1 + pairs * rows->dim / VALUES_PER_THREAD);
   RP_TRY(rp_parallel(&stage, (pairs + PAIRS_PER_TASK - 1) / PAIRS_PER_TASK, measure_pairs,
@@ -91,5 +99,6 @@ repel_status rp_median_distance(const rp_rows *rows, rp_axes axes, const rp_cont
   *median = count > 0 ? sqrt(select_rank(squares, count, count / 2)) : 0;
   if (count > 0 && count % 2 == 0)
     *median = *median / 2 + sqrt(rp_largest_magnitude(squares, count / 2)) / 2;
+  *median = *median / lift * points->unit;
   return REPEL_OK;
 }

@@ -9,6 +9,11 @@ enum { BAND_VALUES = 1 << 20 };
 /* Within 2 to the power of plus or minus this, squares and reciprocals are safe. Floats are. */
 enum { TAME_EXPONENT = 400 };
 
+/* This many bandwidths from the mean, a coordinate errs by 1e-8 of one. */
+static const double FAR = 1e8;
+/* This many bandwidths apart, every kernel has underflowed to 0. */
+static const double WIDE_GAP = 1024;
+
 static const char STAGE[] = "preparing the rows";
 
 void rp_coordinates_free(rp_coordinates *self) {
@@ -114,6 +119,19 @@ static repel_status divide_by_deviations(rp_coordinates *self, double *reach,
   return at.status;
 }
 
+/* Applies the scales, which are exact. The shifts are not, and wait: see close_gaps(). */
+static repel_status apply_scales(rp_coordinates *self, const double *reach,
+                                 const rp_context *context) {
+  int32_t dim = self->rows.dim;
+  RP_AUTO double *means = RP_NEW(double, dim);
+  if (!means) return RP_OUT_OF_MEMORY(context->error, "the points");
+  for (int32_t c = 0; c < dim; c++) /* a constant column could overflow */
+    if (reach[c] > 0) means[c] = self->axes.shift[c] * self->axes.scale[c], self->axes.shift[c] = 0;
+  RP_TRY(apply_axes(self, context));
+  memcpy(self->axes.shift, means, (size_t)dim * sizeof *means);
+  return REPEL_OK;
+}
+
 repel_status rp_coordinates_center(rp_coordinates *self, bool standardize,
                                    const rp_context *context) {
   int32_t dim = self->rows.dim;
@@ -130,9 +148,60 @@ repel_status rp_coordinates_center(rp_coordinates *self, bool standardize,
     reach[c] /= unit;
     tame &= is_tame(unit);
   }
-  if (!tame) RP_TRY(apply_axes(self, context)); /* or later factors could overflow the scales */
+  if (!tame) RP_TRY(apply_scales(self, reach, context)); /* or later factors could overflow them */
   if (standardize) RP_TRY(divide_by_deviations(self, reach, context));
   self->reach = rp_largest_magnitude(reach, dim);
+  return REPEL_OK;
+}
+
+typedef struct cell {
+  double value;
+  double *home;
+} cell;
+
+static int compare_cells(const void *a, const void *b) {
+  double left = ((const cell *)a)->value, right = ((const cell *)b)->value;
+  return (left > right) - (left < right);
+}
+
+/* Writes `count` sorted cells, `step` apart, in bandwidths from the first, less any wide gaps. */
+static void lay_out(const cell *at, int64_t count, int step, double scale) {
+  double anchor = at->value, base = 0, place = 0, last = anchor;
+  for (int64_t i = 0; i < count; i++) {
+    const cell *own = at + i * step;
+    if (fabs(own->value - last) * scale > WIDE_GAP)
+      anchor = own->value, base = place + step * WIDE_GAP;
+    *own->home = place = base + (own->value - anchor) * scale;
+    last = own->value;
+  }
+}
+
+/* No one shift suits a column with a fill value, or with clusters very far apart: it rounds away
+ * the distances within a cluster. Narrowing the gaps between them changes no entry of the kernel.
+ */
+static repel_status close_gaps(rp_coordinates *self, const rp_context *context) {
+  rp_rows *rows = &self->rows;
+  int64_t n = rows->n, dim = rows->dim;
+  RP_AUTO cell *cells = RP_NEW(cell, n);
+  if (rows->floats) rows->doubles = RP_NEW(double, n *dim);
+  if (!cells || !rows->doubles) return RP_OUT_OF_MEMORY(context->error, "the points");
+  for (int64_t i = 0; rows->floats && i < n * dim; i++) rows->doubles[i] = rows->floats[i];
+  free(RP_TAKE(rows->floats));
+  rp_context stage = rp_context_stage(context, STAGE);
+  for (int64_t c = 0; c < dim; c++) {
+    RP_TRY(rp_context_tick(&stage, (double)c / (double)dim));
+    double scale = self->axes.scale[c];
+    bool far = false;
+    for (int64_t i = 0; i < n; i++) {
+      cells[i] = (cell){rows->doubles[i * dim + c], &rows->doubles[i * dim + c]};
+      far |= fabs(cells[i].value - self->axes.shift[c]) * scale > FAR;
+    }
+    if (!far) continue;
+    qsort(cells, (size_t)n, sizeof *cells, compare_cells);
+    lay_out(cells + n / 2, n - n / 2, 1, scale);
+    lay_out(cells + n / 2, n / 2 + 1, -1, scale);
+    self->axes.shift[c] = 0, self->axes.scale[c] = 1;
+  }
   return REPEL_OK;
 }
 
@@ -140,9 +209,12 @@ repel_status rp_coordinates_divide(rp_coordinates *self, double bandwidth,
                                    const rp_context *context) {
   double factor = self->reach > 0 ? self->unit / bandwidth : 1;
   if (!(self->reach * factor < 1e100))
-    return RP_FAIL(context->error, REPEL_INVALID, "the bandwidth %g is too small for these points",
+    return RP_FAIL(context->error, REPEL_INVALID,
+                   "the bandwidth %g is too small for these points: widen it, or remove any fill "
+                   "value over 1e100 times as large",
                    bandwidth);
   for (int32_t c = 0; c < self->rows.dim; c++) self->axes.scale[c] *= factor;
+  if (self->reach * factor > FAR) RP_TRY(close_gaps(self, context));
   return apply_axes(self, context);
 }
 

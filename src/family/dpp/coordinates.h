@@ -31,7 +31,8 @@ repel_status rp_coordinates_copy(rp_coordinates *self, const char *what, int64_t
 repel_status rp_coordinates_center(rp_coordinates *self, bool standardize,
                                    const rp_context *context);
 
-/* Divides centred points by a bandwidth. */
+/* Divides centred points by a bandwidth. If some are then very far out, gaps that no kernel reaches
+ * across are narrowed, and floats become doubles. */
 repel_status rp_coordinates_divide(rp_coordinates *self, double bandwidth,
                                    const rp_context *context);
 

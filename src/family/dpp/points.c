@@ -37,8 +37,8 @@ repel_status rp_build_points(rp_coordinates *points, const repel_model_options *
   RP_TRY(rp_coordinates_center(points, options->standardize, &context));
   if (options->bandwidth == 0) {
     double median = 0;
-    RP_TRY(rp_median_distance(&points->rows, points->axes, &context, &median));
-    build.bandwidth = median > 0 ? median * points->unit : 1;
+    RP_TRY(rp_median_distance(points, &context, &median));
+    build.bandwidth = median > 0 ? median : 1;
   }
   RP_TRY(rp_coordinates_divide(points, build.bandwidth, &context));
   build.kernel =
