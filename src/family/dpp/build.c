@@ -95,6 +95,19 @@ repel_status rp_build_finish(const rp_build *build, const repel_model_options *o
   return rp_measure_wrap(RP_TAKE(model), measure, error);
 }
 
+/* A tolerance raises each item's noise, and the spread falls to match: what is in doubt is still
+ * what was measured. */
+static void tolerate(rp_rounding *rounding, double tolerance, int64_t n, const double *matrix) {
+  double shares = 0;
+  for (int64_t i = 0; i < n; i++) {
+    double entry = matrix[i * n + i];
+    double measured = fmax(rounding->relative * entry, rounding->absolute);
+    if (measured > 0) shares += measured / fmax(measured, tolerance * entry);
+  }
+  rounding->spread *= shares / (double)n;
+  rounding->relative = tolerance;
+}
+
 repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
                                       const repel_model_options *given, repel_measure **measure,
                                       repel_error *error) {
@@ -108,10 +121,8 @@ repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,
   rp_build build = {.description = "L-ensemble"};
   RP_TRY(rp_measure_noise(what, (int32_t)n, rows, options.tolerance, &context, &build.rounding,
                           &build.noise));
-  if (options.tolerance > build.rounding.relative) {
-    build.rounding.spread *= build.rounding.relative / options.tolerance;
-    build.rounding.relative = options.tolerance;
-  }
+  if (options.tolerance > build.rounding.relative)
+    tolerate(&build.rounding, options.tolerance, n, rows);
   build.kernel =
       (rp_kernel){.form = RP_FORM_DENSE, .n = (int32_t)n, .dim = (int32_t)n, .rows = RP_TAKE(rows)};
   return rp_build_finish(&build, &options, measure, error);
