@@ -3,7 +3,7 @@
 typedef struct certain {
   rp_model model;
   rp_exact exact; /* lives and dies with the model */
-  double log_weight;
+  double log_weight, doubt;
 } certain;
 
 static void keep(rp_exact *exact) {
@@ -30,6 +30,13 @@ static repel_status log_weights(rp_model *model, const repel_sets *sets, const r
   return REPEL_OK;
 }
 
+static repel_status get_doubt(rp_model *model, int32_t size, const rp_context *context,
+                              double *distance) {
+  (void)size, (void)context;
+  *distance = ((certain *)model)->doubt;
+  return REPEL_OK;
+}
+
 static repel_status exact_law(rp_model *model, int32_t size, const rp_context *context,
                               rp_exact **exact) {
   (void)size, (void)context;
@@ -37,15 +44,16 @@ static repel_status exact_law(rp_model *model, int32_t size, const rp_context *c
   return REPEL_OK;
 }
 
-rp_model *rp_certain_model(double log_weight) {
+rp_model *rp_certain_model(double log_weight, double doubt) {
   static const rp_exact_methods methods = {
       .destroy = keep, .log_normalizer = log_normalizer, .draw = draw};
   static const rp_family family = {
-      .spectral = true, .log_weights = log_weights, .exact = exact_law};
+      .spectral = true, .log_weights = log_weights, .doubt = get_doubt, .exact = exact_law};
   certain *self = rp_model_new(&family, sizeof *self, 0);
   if (!self) return NULL;
   self->model.fixed_size = 0;
   self->exact.methods = &methods;
   self->log_weight = log_weight;
+  self->doubt = doubt;
   return &self->model;
 }

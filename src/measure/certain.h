@@ -4,7 +4,7 @@
 
 #include "measure/model.h"
 
-/* NULL if out of memory. */
-rp_model *rp_certain_model(double log_weight);
+/* `doubt` is how far noise in the input may move the law. NULL if out of memory. */
+rp_model *rp_certain_model(double log_weight, double doubt);
 
 #endif

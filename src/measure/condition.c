@@ -49,8 +49,9 @@ static void replace_model(repel_measure *measure, rp_model *model) {
   measure->model = model;
 }
 
-/* Leaves one set: the items with the role of included, and the free ones too if `take_free`. */
-static repel_status collapse(repel_measure *measure, uint8_t *roles, bool take_free,
+/* Leaves one set: the items with the role of included, and the free ones too if `take_free`.
+ * `doubt` is the chance of others, which only a cut of the noise has ruled out. */
+static repel_status collapse(repel_measure *measure, uint8_t *roles, bool take_free, double doubt,
                              const rp_context *context) {
   rp_model *model = measure->model;
   RP_AUTO int32_t *items = RP_NEW(int32_t, model->n);
@@ -70,7 +71,7 @@ static repel_status collapse(repel_measure *measure, uint8_t *roles, bool take_f
                    "the conditions leave one set, of size %lld, and it has probability zero",
                    (long long)offsets[1] + measure->included_count);
   RP_TRY(renumber(measure, roles, context->error));
-  rp_model *certain = rp_certain_model(log_weight);
+  rp_model *certain = rp_certain_model(log_weight, doubt);
   if (!certain) return RP_OUT_OF_MEMORY(context->error, "the measure");
   replace_model(measure, certain);
   measure->size = 0;
@@ -108,7 +109,10 @@ static repel_status settle_size(repel_measure *measure, int32_t size, const rp_c
   if (n == 0 || (measure->size != 0 && measure->size != n)) return REPEL_OK;
   RP_AUTO uint8_t *roles = RP_NEW(uint8_t, n);
   if (!roles) return RP_OUT_OF_MEMORY(context->error, "the conditions");
-  return collapse(measure, roles, measure->size == n, context);
+  double doubt = 0;
+  if (size == REPEL_ANY_SIZE && measure->model->family->doubt)
+    RP_TRY(measure->model->family->doubt(measure->model, size, context, &doubt));
+  return collapse(measure, roles, measure->size == n, doubt, context);
 }
 
 static repel_status write_note(repel_measure *measure, const rp_context *context) {
@@ -193,7 +197,7 @@ static repel_status apply(repel_measure *measure, uint8_t *roles, int32_t entere
   if (left == 0 || size == 0 || size == left) {
     RP_TRY(check_size(measure, entered + RP_MAX(size, 0), context));
     measure->sized = true;
-    return collapse(measure, roles, size == left, context);
+    return collapse(measure, roles, size == left, 0, context);
   }
   RP_TRY(model->family->condition(model, roles, context, &reduced));
   replace_model(measure, reduced);

@@ -72,6 +72,9 @@ typedef struct rp_family {
 
   /* An error unless chains sample the model accurately at this size, or at any. NULL: they do. */
   repel_status (*check_chains)(rp_model *model, int32_t size, const rp_context *context);
+  /* A bound on the total variation between the chains' target and the model. NULL: 0. */
+  repel_status (*chain_error)(rp_model *model, int32_t size, const rp_context *context,
+                              double *distance);
   /* What chains run on, in one of the RP_TARGET_ `forms`. REPEL_UNSUPPORTED names what does work.
    */
   repel_status (*target)(rp_model *model, unsigned forms, const rp_context *context,

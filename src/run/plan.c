@@ -123,9 +123,14 @@ static repel_status settle_guarantee(rp_plan *plan) {
     plan->report.guarantee = REPEL_GUARANTEE_DIAGNOSTICS;
     return REPEL_OK;
   }
+  rp_model *model = plan->measure->model;
+  double bias = 0; /* which no number of steps removes */
+  if (model->family->chain_error)
+    RP_TRY(model->family->chain_error(model, plan->measure->size, &plan->context, &bias));
   int64_t proved = REPEL_STEPS_BOUND;
   if (plan->setup.rule.ladder) RP_TRY(find_proved_steps(plan, &proved));
   if (options->steps < 0) options->steps = proved;
+  if (bias > options->epsilon / 10) return REPEL_OK;
   if (options->steps != proved || plan->measure->model->family->arbitrary) return REPEL_OK;
   plan->report.guarantee = REPEL_GUARANTEE_BOUND;
   plan->report.epsilon = options->epsilon;

@@ -8,6 +8,7 @@
 static void destroy(rp_model *model) {
   rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
   rp_basis_release(kernel->basis);
+  free(kernel->sketch);
   rp_once_clear(&kernel->chains);
 }
 
@@ -99,7 +100,12 @@ static repel_status doubt(rp_model *model, int32_t size, const rp_context *conte
                           double *distance) {
   const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
   int32_t open = kernel->rank - kernel->ones, wanted = size - kernel->ones;
-  *distance = kernel->moved[0] + kernel->moved[1];
+  double moved[2] = {0, 0};
+  for (int32_t i = 0; kernel->sketch && i < model->n; i++)
+    for (int end = 0; end < 2; end++)
+      for (int j = 0; j < RP_SKETCH_COLUMNS; j++)
+        moved[end] += kernel->sketch[i].ends[end][j] * kernel->sketch[i].ends[end][j];
+  *distance = fmin(moved[0] + moved[1], 1);
   if (size == REPEL_ANY_SIZE || open == 0 || *distance == 0) return REPEL_OK;
   RP_AUTO double *log_odds = RP_NEW(double, open);
   if (!log_odds) return RP_OUT_OF_MEMORY(context->error, "weighing the noise");
@@ -108,10 +114,10 @@ static repel_status doubt(rp_model *model, int32_t size, const rp_context *conte
     log_odds[j] = log(value) - log1p(-value);
   }
   *distance = 0;
-  if (wanted > 0 && kernel->moved[0] > 0)
-    *distance += kernel->moved[0] * exp(rp_conditional_tilt(log_odds, open, wanted - 0.5));
-  if (wanted < open && kernel->moved[1] > 0)
-    *distance += kernel->moved[1] * exp(-rp_conditional_tilt(log_odds, open, wanted + 0.5));
+  if (wanted > 0 && moved[0] > 0)
+    *distance += moved[0] * exp(rp_conditional_tilt(log_odds, open, wanted - 0.5));
+  if (wanted < open && moved[1] > 0)
+    *distance += moved[1] * exp(-rp_conditional_tilt(log_odds, open, wanted + 0.5));
   *distance = fmin(*distance, 1);
   return REPEL_OK;
 }
@@ -130,11 +136,14 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
   RP_AUTO_BASIS rp_basis *basis = NULL;
   double log_probability = 0;
-  RP_TRY(rp_marginal_kernel_reduce(kernel, roles, context, &basis, &log_probability));
+  RP_AUTO rp_snap_row *sketch = kernel->sketch ? rp_copy(kernel->sketch, model->n, sizeof *sketch)
+                                               : RP_NEW(rp_snap_row, model->n);
+  if (!sketch) return RP_OUT_OF_MEMORY(context->error, "the conditioned kernel");
+  RP_TRY(rp_marginal_kernel_reduce(kernel, roles, context, sketch, &basis, &log_probability));
   rp_marginal_kernel *made = NULL;
   RP_TRY(rp_marginal_kernel_create(basis, &made, context->error));
   made->snapped = kernel->snapped;
-  made->moved[0] = kernel->moved[0], made->moved[1] = kernel->moved[1];
+  made->sketch = RP_TAKE(sketch);
   made->log_condition = kernel->log_condition + log_probability;
   *reduced = &made->model;
   return REPEL_OK;
@@ -144,8 +153,9 @@ static repel_status condition(rp_model *model, const uint8_t *roles, const rp_co
   .spectral = true, .destroy = destroy, .condition = condition,                                    \
   .log_weights = rp_marginal_kernel_log_weights, .largest = largest, .check_size = check_size,     \
   .typical_size = typical_size, .costs = costs, .target = rp_marginal_kernel_target,               \
-  .check_chains = rp_marginal_kernel_check_chains, .start = rp_marginal_kernel_start,              \
-  .leverage = leverage, .greedy = rp_marginal_kernel_greedy, .doubt = doubt, .exact = make_exact
+  .check_chains = rp_marginal_kernel_check_chains, .chain_error = rp_marginal_kernel_chain_error,  \
+  .start = rp_marginal_kernel_start, .leverage = leverage, .greedy = rp_marginal_kernel_greedy,    \
+  .doubt = doubt, .exact = make_exact
 
 /* A mixed kernel's chains must not make their own starts, which could be impossible sets. */
 static const rp_family plain_family = {MARGINAL_KERNEL_FAMILY,

@@ -9,12 +9,19 @@
 
 RP_BEGIN_C
 
+/* What snapping took from K's eigenvalues next to 0, and added to those next to 1, is in each case
+ * W W^T, for W with a column for each eigenvector. A sketch of W adds its columns into so many. */
+enum { RP_SKETCH_COLUMNS = 16 };
+typedef struct rp_snap_row {
+  double ends[2][RP_SKETCH_COLUMNS];
+} rp_snap_row;
+
 typedef struct rp_marginal_kernel {
   rp_model model;
   rp_basis *basis;      /* its values lie in [0, 1] */
   int32_t ones, rank;   /* how many of them are 1, and how many are not 0 */
   double snapped;       /* the furthest that one was moved, to reach 0 or 1 */
-  double moved[2];      /* the sums of those moves, to 0 and to 1 */
+  rp_snap_row *sketch;  /* of those moves, for each item; NULL if they are not known */
   double log_condition; /* the log-probability of the conditions that led here */
   rp_once chains;       /* the ensemble that chains run on */
 } rp_marginal_kernel;
@@ -55,24 +62,27 @@ void rp_marginal_kernel_describe(rp_model *model, int32_t rank, bool projection)
 /* Once the decomposition is paid for. */
 rp_costs rp_marginal_kernel_costs(int32_t rank, int32_t typical);
 
-/* Moves the values that are within `window` of 0 or 1, or beyond, there. Returns the longest move.
- */
-double rp_marginal_kernel_snap(rp_basis *basis, double window);
+/* Moves the values that are within `window` of 0 or 1, or beyond, there, and adds the moves from
+ * inside to the sketch. Returns the longest move. */
+double rp_marginal_kernel_snap(rp_basis *basis, double window, rp_snap_row *sketch);
 
 /* The error of a computed eigenvalue, at most, for each unit of error in the entries. */
 static inline double rp_marginal_kernel_spread(int32_t n) {
   return 16 + 2.0 * n;
 }
 
-/* The snapped basis of the free items' kernel, and the log-probability of the roles. */
+/* The snapped basis of the free items' kernel, and the log-probability of the roles. `sketch` is a
+ * copy of the kernel's, and becomes the free items'. */
 repel_status rp_marginal_kernel_reduce(const rp_marginal_kernel *kernel, const uint8_t *roles,
-                                       const rp_context *context, rp_basis **reduced,
-                                       double *log_probability);
+                                       const rp_context *context, rp_snap_row *sketch,
+                                       rp_basis **reduced, double *log_probability);
 
 repel_status rp_marginal_kernel_log_weights(rp_model *model, const repel_sets *sets,
                                             const rp_context *context, double *log_weights);
 repel_status rp_marginal_kernel_target(rp_model *model, unsigned forms, const rp_context *context,
                                        rp_target *target);
+repel_status rp_marginal_kernel_chain_error(rp_model *model, int32_t size,
+                                            const rp_context *context, double *distance);
 repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
                                              const rp_context *context);
 repel_status rp_marginal_kernel_start(rp_model *model, int32_t size, bool fixed, rp_random *random,

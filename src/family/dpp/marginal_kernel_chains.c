@@ -67,22 +67,30 @@ repel_status rp_marginal_kernel_greedy(rp_model *model, const rp_backend *backen
 }
 
 /* At a free size each capped eigenvector costs 1e-8. A fixed size can cost any amount more. */
-repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
-                                             const rp_context *context) {
+repel_status rp_marginal_kernel_chain_error(rp_model *model, int32_t size,
+                                            const rp_context *context, double *distance) {
   const rp_marginal_kernel *kernel = (rp_marginal_kernel *)model;
   const double *values = kernel->basis->values;
-  if (size == REPEL_ANY_SIZE || kernel->ones == kernel->rank ||
-      capped_odds(values[0]) < LARGEST_ODDS)
-    return REPEL_OK;
+  int32_t capped = 0;
+  while (kernel->ones < kernel->rank && capped < kernel->rank &&
+         capped_odds(values[capped]) == LARGEST_ODDS)
+    capped++;
+  *distance = size == REPEL_ANY_SIZE ? capped / LARGEST_ODDS : 0;
+  if (size == REPEL_ANY_SIZE || capped == 0) return REPEL_OK;
   RP_AUTO double *log_odds = RP_NEW(double, kernel->rank);
   if (!log_odds) return RP_OUT_OF_MEMORY(context->error, "the chains' kernel");
   for (int32_t j = 0; j < kernel->rank; j++) log_odds[j] = log(capped_odds(values[j]));
   rp_conditional *law = NULL;
   RP_TRY(rp_conditional_create(log_odds, kernel->rank, size, context, &law));
-  double bound = 0;
-  for (int32_t j = 0; j < kernel->rank && capped_odds(values[j]) == LARGEST_ODDS; j++)
-    bound += 1 - rp_conditional_marginals(law)[j];
+  for (int32_t j = 0; j < capped; j++) *distance += 1 - rp_conditional_marginals(law)[j];
   rp_conditional_free(law);
+  return REPEL_OK;
+}
+
+repel_status rp_marginal_kernel_check_chains(rp_model *model, int32_t size,
+                                             const rp_context *context) {
+  double bound = 0;
+  if (size != REPEL_ANY_SIZE) RP_TRY(rp_marginal_kernel_chain_error(model, size, context, &bound));
   if (bound <= RP_NOISE_LIMIT) return REPEL_OK;
   return RP_FAIL(
       context->error, REPEL_ILL_CONDITIONED,

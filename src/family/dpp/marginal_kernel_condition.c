@@ -9,10 +9,11 @@ static const double WIDEST_WINDOW = 1e-5;
 
 typedef struct elimination {
   int32_t n, steps;
-  int32_t included; /* these come first */
-  double *matrix;   /* K */
-  double *columns;  /* a row for each item: its entry in each step's column, over sqrt|pivot| */
-  double *errors;   /* of each item's entries */
+  int32_t included;    /* these come first */
+  double *matrix;      /* K */
+  double *columns;     /* a row for each item: its entry in each step's column, over sqrt|pivot| */
+  double *errors;      /* of each item's entries */
+  rp_snap_row *sketch; /* the caller's */
   double log_probability;
 } elimination;
 
@@ -42,10 +43,15 @@ static repel_status eliminate(elimination *work, int32_t step, int32_t item, dou
                        ? "no set holds all of the included items"
                        : "no set that holds the included items avoids all of the excluded ones");
   work->log_probability += log(probability);
+  /* To first order, a change W W^T in K goes through the step as W's rows do. */
+  const rp_snap_row pivot = work->sketch[item];
   for (int64_t i = 0; i < work->n; i++) {
     double entry = current_entry(work, step, i, item), multiplier = entry / probability;
     work->columns[i * work->steps + step] = entry / sqrt(probability);
     work->errors[i] += multiplier * multiplier * noise;
+    for (int end = 0; end < 2; end++)
+      for (int j = 0; j < RP_SKETCH_COLUMNS; j++)
+        work->sketch[i].ends[end][j] -= (including ? multiplier : -multiplier) * pivot.ends[end][j];
   }
   return REPEL_OK;
 }
@@ -80,8 +86,9 @@ static double reduce(elimination *work, const uint8_t *roles) {
   dsyrk_("L", "T", &n, &excluded, &one, work->columns + work->included, &stride, &one, work->matrix,
          &n, 1, 1);
   double noise = 0, *next = work->matrix;
-  for (int64_t i = 0; i < n; i++) {
+  for (int64_t i = 0, kept = 0; i < n; i++) {
     if (roles[i] != RP_ROLE_FREE) continue;
+    work->sketch[kept++] = work->sketch[i];
     noise = fmax(noise, work->errors[i]);
     for (int64_t j = 0; j < n; j++)
       if (roles[j] == RP_ROLE_FREE) *next++ = work->matrix[i * n + j];
@@ -89,10 +96,14 @@ static double reduce(elimination *work, const uint8_t *roles) {
   return noise;
 }
 
-double rp_marginal_kernel_snap(rp_basis *basis, double window) {
+double rp_marginal_kernel_snap(rp_basis *basis, double window, rp_snap_row *sketch) {
   double longest = 0;
   for (int32_t j = 0; j < basis->count; j++) {
-    double value = basis->values[j];
+    double value = basis->values[j], inside = fmin(value, 1 - value);
+    if (inside > 0 && inside <= window)
+      for (int32_t i = 0; i < basis->n; i++)
+        sketch[i].ends[value > 0.5][j % RP_SKETCH_COLUMNS] +=
+            sqrt(inside) * rp_basis_row(basis, i)[j];
     basis->values[j] = value <= window ? 0 : value >= 1 - window ? 1 : value;
     longest = fmax(longest, fabs(basis->values[j] - value));
   }
@@ -100,10 +111,10 @@ double rp_marginal_kernel_snap(rp_basis *basis, double window) {
 }
 
 repel_status rp_marginal_kernel_reduce(const rp_marginal_kernel *kernel, const uint8_t *roles,
-                                       const rp_context *context, rp_basis **reduced,
-                                       double *log_probability) {
+                                       const rp_context *context, rp_snap_row *sketch,
+                                       rp_basis **reduced, double *log_probability) {
   RP_BLAS_THREADS(rp_threads_for(kernel->model.n, kernel->model.n, context));
-  __attribute__((cleanup(elimination_free))) elimination work = {0};
+  __attribute__((cleanup(elimination_free))) elimination work = {.sketch = sketch};
   RP_TRY(eliminate_all(kernel, roles, context, &work));
   int32_t n = work.n - work.steps;
   double noise = reduce(&work, roles), window = rp_marginal_kernel_spread(n) * noise;
@@ -114,7 +125,7 @@ repel_status rp_marginal_kernel_reduce(const rp_marginal_kernel *kernel, const u
         "what is left: include or exclude fewer items");
   RP_AUTO_BASIS rp_basis *basis = NULL;
   RP_TRY(rp_basis_of_matrix(&rp_lapack_solver, n, RP_TAKE(work.matrix), context, &basis));
-  rp_marginal_kernel_snap(basis, window);
+  rp_marginal_kernel_snap(basis, window, sketch);
   /* The bounds on the size hold whatever the rounding, so a projection stays one. */
   for (int32_t j = 0; j < n; j++) {
     if (j < kernel->ones - work.included) basis->values[j] = 1;

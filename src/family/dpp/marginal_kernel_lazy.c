@@ -52,6 +52,11 @@ static repel_status check_chains(rp_model *model, int32_t size, const rp_context
   PASS_ON(check_chains, size, context);
 }
 
+static repel_status chain_error(rp_model *model, int32_t size, const rp_context *context,
+                                double *distance) {
+  PASS_ON(chain_error, size, context, distance);
+}
+
 static repel_status target(rp_model *model, unsigned forms, const rp_context *context,
                            rp_target *made) {
   PASS_ON(target, forms, context, made);
@@ -105,8 +110,8 @@ static rp_costs costs(rp_model *model, int32_t size, int32_t typical) {
 #define LAZY_FAMILY                                                                                \
   .spectral = true, .destroy = destroy, .condition = condition, .log_weights = log_weights,        \
   .largest = largest, .check_size = check_size, .typical_size = typical_size, .costs = costs,      \
-  .target = target, .check_chains = check_chains, .start = start, .leverage = leverage,            \
-  .greedy = greedy, .doubt = doubt, .exact = make_exact
+  .target = target, .check_chains = check_chains, .chain_error = chain_error, .start = start,      \
+  .leverage = leverage, .greedy = greedy, .doubt = doubt, .exact = make_exact
 
 /* Chains make their own starts only where the kernel cannot turn out to be mixed. */
 static const rp_family plain_family = {LAZY_FAMILY, .fill_floor = fill_floor};

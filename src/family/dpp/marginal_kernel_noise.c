@@ -75,17 +75,15 @@ repel_status rp_marginal_kernel_decompose(int32_t n, double *matrix, rp_known_no
   RP_TRY(rp_eigensolver_choose(n, 0, context, &solver));
   RP_AUTO_BASIS rp_basis *basis = NULL;
   RP_TRY(rp_basis_of_matrix(solver, n, RP_TAKE(owned), context, &basis));
-  double window = 0, part = 0, moved[2] = {0, 0};
+  double window = 0, part = 0;
   RP_TRY(find_window(basis, known, &window, &part, context->error));
-  for (int32_t j = 0; j < basis->count; j++) {
-    double value = basis->values[j], inside = fmin(value, 1 - value);
-    if (inside > 0 && inside <= window) moved[value > 0.5] += inside;
-  }
-  double snapped = rp_marginal_kernel_snap(basis, window);
+  RP_AUTO rp_snap_row *sketch = RP_NEW(rp_snap_row, n);
+  if (!sketch) return RP_OUT_OF_MEMORY(context->error, "the marginal kernel");
+  double snapped = rp_marginal_kernel_snap(basis, window, sketch);
   rp_marginal_kernel *kernel = NULL;
   RP_TRY(rp_marginal_kernel_create(basis, &kernel, context->error));
   kernel->snapped = snapped;
-  kernel->moved[0] = moved[0], kernel->moved[1] = moved[1];
+  kernel->sketch = RP_TAKE(sketch);
   rp_note_noise(fmax(part, known.asymmetry), known.tolerance, kernel->model.note,
                 sizeof kernel->model.note);
   *model = &kernel->model;
