@@ -5,6 +5,7 @@
 #include "base/seed.h"
 #include "diagnose/steps.h"
 #include "run/choice.h"
+#include "run/outlook.h"
 #include "run/place.h"
 
 static repel_status check_range(const char *name, int64_t value, int64_t most, repel_error *error) {
@@ -132,6 +133,12 @@ static repel_status settle_guarantee(rp_plan *plan) {
   if (options->steps < 0) options->steps = proved;
   if (bias > options->epsilon / 10) return REPEL_OK;
   if (options->steps != proved || plan->measure->model->family->arbitrary) return REPEL_OK;
+  if (plan->setup.kernel && !plan->setup.rule.ladder) {
+    /* These chains have down-up's pivot floor, and cannot tell what it keeps out. */
+    rp_outlook outlook;
+    RP_TRY(rp_down_up_outlook(plan->measure, options->epsilon, INFINITY, &plan->context, &outlook));
+    if (!outlook.sound) return REPEL_OK;
+  }
   plan->report.guarantee = REPEL_GUARANTEE_BOUND;
   plan->report.epsilon = options->epsilon;
   return REPEL_OK;
