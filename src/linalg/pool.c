@@ -1,6 +1,7 @@
 #include "linalg/pool.h"
 
 #include "backend/moves.h"
+#include "base/lapack.h"
 #include "base/memory.h"
 
 void rp_pool_free(rp_pool *pool) {
@@ -72,6 +73,21 @@ void rp_pool_coefficients(const rp_pool *pool, int32_t place, double *coefficien
     for (int32_t i = j + 1; i < pool->rank; i++) value -= column[pool->pivots[i]] * coefficients[i];
     coefficients[j] = value / column[pool->pivots[j]];
   }
+}
+
+repel_status rp_pool_regress(rp_pool *pool, repel_error *error) {
+  const double one = 1;
+  int64_t rank = pool->rank;
+  if (rank == 0) return REPEL_OK;
+  RP_AUTO double *factor = RP_NEW(double, rank *rank);
+  if (!factor) return RP_OUT_OF_MEMORY(error, "a pivoted Cholesky factorisation");
+  for (int64_t j = 0; j < rank; j++)
+    for (int64_t i = j; i < rank; i++)
+      factor[j * rank + i] = pool->columns[j * pool->count + pool->pivots[i]];
+  RP_BLAS_THREADS(1);
+  dtrsm_("R", "L", "N", "N", &pool->count, &pool->rank, &one, factor, &pool->rank, pool->columns,
+         &pool->count, 1, 1, 1, 1);
+  return REPEL_OK;
 }
 
 repel_status rp_weigh_pinned(const rp_kernel *kernel, rp_pinned *sums, repel_error *error) {

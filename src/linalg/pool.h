@@ -26,6 +26,9 @@ repel_status rp_pool_pivot(rp_pool *pool, int32_t place, repel_error *error);
 /* The `rank` coefficients of the item's projection on the pivots: L_P^-1 L[P, item]. */
 void rp_pool_coefficients(const rp_pool *pool, int32_t place, double *coefficients);
 
+/* Overwrites each column with every item's coefficient on that pivot. No pivot may follow. */
+repel_status rp_pool_regress(rp_pool *pool, repel_error *error);
+
 void rp_pool_free(rp_pool *pool);
 
 /* Sums over a kernel's pinned items. Each has a Schur complement d, given the earlier ones, which

@@ -50,12 +50,15 @@ repel_status rp_validate_weights(const char *what, int64_t count, const double *
   return REPEL_OK;
 }
 
+repel_status rp_refuse_span(repel_error *error) {
+  return RP_FAIL(error, REPEL_ILL_CONDITIONED,
+                 "the items' weights span more than double precision can hold: make the qualities "
+                 "less uneven");
+}
+
 repel_status rp_validate_scale(const rp_kernel *kernel, double least, repel_error *error) {
   for (int32_t i = 0; kernel->log_scale > 680 && i < kernel->n; i++)
-    if (kernel->diagonal[i] < least)
-      return RP_FAIL(error, REPEL_ILL_CONDITIONED,
-                     "the items' weights span more than double precision can hold: make the "
-                     "qualities less uneven");
+    if (kernel->diagonal[i] < least) return rp_refuse_span(error);
   return REPEL_OK;
 }
 

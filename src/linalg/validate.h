@@ -3,6 +3,7 @@
 #ifndef REPEL_LINALG_VALIDATE_H
 #define REPEL_LINALG_VALIDATE_H
 
+#include <float.h>
 #include <stdbool.h>
 
 #include "backend/kernel.h"
@@ -29,6 +30,12 @@ repel_status rp_validate_weights(const char *what, int64_t count, const double *
  * diagonal entry under `least`, which the caller cannot weigh, may be a likely item's. */
 repel_status rp_validate_scale(const rp_kernel *kernel, double least, repel_error *error);
 #define RP_LEAST_FOR_CHAINS 1e-260
+
+/* Chains flush subnormal numbers to 0, so they cannot weigh a member under this diagonal entry. */
+#define RP_LEAST_MEMBER (DBL_MIN / DBL_EPSILON)
+
+/* REPEL_ILL_CONDITIONED, for a law that needs such an item. */
+repel_status rp_refuse_span(repel_error *error);
 
 /* The largest absolute value. */
 double rp_largest_magnitude(const double *values, int64_t count);

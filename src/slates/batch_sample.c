@@ -50,7 +50,9 @@ static repel_status probe(const rp_slate_model *model, int32_t wanted, const rp_
                          .picks = shown + model->shown,
                          .counted = counted};
   RP_TRY(rp_cpu_backend()->greedy(&task, 1, context));
-  *fitting = task.count;
+  *fitting = 0;
+  for (int32_t i = 0; i < task.count; i++)
+    *fitting += model->kernel.diagonal[task.picks[i]] >= RP_LEAST_MEMBER;
   for (int32_t i = 0; rows && i < model->n + model->shown; i++)
     if (i < model->n || counted[i - model->n]) rows[(*row_count)++] = i;
   return REPEL_OK;
@@ -82,6 +84,15 @@ static repel_status check_rank(const rp_slate_model *model, int32_t size,
                  "size %d is above the rank: at the input's precision the model has rank %d%s, and "
                  "no set is larger",
                  size, rank, model->shown > 0 ? " beside its shown items" : "");
+}
+
+/* A chain would not notice that its sets need items too light to weigh. */
+static repel_status check_span(const sampling *self, int32_t size, const rp_context *context) {
+  const rp_ladder *ladder = self->ladder;
+  int32_t fitting = size;
+  if (ladder->count > 0 && ladder->buckets[ladder->bucket_count - 1].ceiling < RP_LEAST_MEMBER)
+    RP_TRY(probe(&self->work.model, size, context, &fitting, NULL, NULL));
+  return fitting == size ? REPEL_OK : rp_refuse_span(context->error);
 }
 
 static repel_status create_chains(const rp_slate_run *run, sampling *self, repel_error *error) {
@@ -123,7 +134,9 @@ static repel_status prepare(const rp_slate_run *run, rp_slate_work *work,
   self->largest = RP_MIN(model->n, model->rank_bound - self->kernel.pinned);
   if (size > self->largest) return check_rank(model, (int32_t)size, context);
   work->due = self->largest > 0 && run->sets_each > 0;
-  return work->due ? create_chains(run, self, context->error) : REPEL_OK;
+  if (!work->due) return REPEL_OK;
+  RP_TRY(create_chains(run, self, context->error));
+  return size == REPEL_ANY_SIZE ? REPEL_OK : check_span(self, (int32_t)size, context);
 }
 
 /* Sets running, in twice the room, the chains that have outgrown theirs. */

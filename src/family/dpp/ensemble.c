@@ -4,13 +4,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/lapack.h"
 #include "base/memory.h"
-#include "base/parallel.h"
 #include "family/dpp/doubt.h"
 #include "family/dpp/low_rank_route.h"
 #include "family/dpp/rank.h"
 #include "family/dpp/spectral.h"
+#include "family/dpp/weights.h"
 #include "family/dpp/witness.h"
 #include "linalg/leverage.h"
 #include "linalg/rows.h"
@@ -198,66 +197,6 @@ static repel_status check_room(rp_model *model, int32_t size, repel_error *error
                  whole, bytes / 1e9, limit / 1e9, sqrt(limit / 4));
 }
 
-/* ---- Weights ---- */
-
-typedef struct weighing {
-  const rp_kernel *kernel;
-  const repel_sets *sets;
-  int32_t largest;
-  double *log_weights;
-} weighing;
-
-/* log det of the pinned items and `items`, scaled to a unit diagonal in `matrix` on the way. */
-static double log_determinant(const rp_kernel *kernel, const int32_t *items, int32_t size,
-                              double *matrix) {
-  int k = kernel->pinned + size, info = 0;
-  double total = k * kernel->log_scale, *roots = matrix + (int64_t)k * k;
-  if (k == 0) return 0;
-  for (int64_t i = 0; i < k; i++) {
-    int32_t row = i < size ? items[i] : kernel->n + (int32_t)i - size;
-    if (!(kernel->diagonal[row] > 0)) return -INFINITY;
-    roots[i] = sqrt(kernel->diagonal[row]);
-    for (int32_t j = 0; j <= i; j++) {
-      int32_t column = j < size ? items[j] : kernel->n + j - size;
-      matrix[(int64_t)j * k + i] = rp_kernel_entry(kernel, row, column) / (roots[i] * roots[j]);
-    }
-  }
-  dpotrf_("L", &k, matrix, &k, &info, 1);
-  for (int64_t i = 0; i < k; i++) {
-    double root = matrix[i * k + i];
-    if (info != 0 || root * root <= RP_PIVOT_FLOOR_DOUBLE) return -INFINITY;
-    total += 2 * log(root * roots[i]);
-  }
-  return total;
-}
-
-static repel_status weigh(void *shared, rp_worker *worker) {
-  const weighing *job = shared;
-  int64_t side = job->kernel->pinned + job->largest;
-  RP_AUTO double *matrix = RP_NEW(double, side *(side + 1));
-  if (!matrix) return RP_OUT_OF_MEMORY(worker->error, "a determinant");
-  RP_BLAS_THREADS(1);
-  for (int64_t i; (i = rp_worker_next(worker)) >= 0;) {
-    int32_t size = rp_set_size(job->sets, i);
-    job->log_weights[i] =
-        size > job->largest
-            ? -INFINITY
-            : log_determinant(job->kernel, rp_set_items(job->sets, i), size, matrix);
-  }
-  return REPEL_OK;
-}
-
-static repel_status log_weights(rp_model *model, const repel_sets *sets, const rp_context *context,
-                                double *values) {
-  rp_ensemble *self = (rp_ensemble *)model;
-  weighing job = {&self->kernel, sets, 0, values};
-  for (int64_t i = 0; i < sets->count; i++) job.largest = RP_MAX(job.largest, rp_set_size(sets, i));
-  RP_TRY(rp_ensemble_rank(self, job.largest, context, &job.largest));
-  rp_context stage = rp_context_stage(context, "determinants");
-  RP_TRY(rp_parallel(&stage, sets->count, weigh, &job));
-  return self->reweigh ? self->reweigh(model, sets, context, values) : REPEL_OK;
-}
-
 /* ---- Chains ---- */
 
 static repel_status largest(rp_model *model, int32_t wanted, const rp_context *context,
@@ -325,6 +264,7 @@ static repel_status greedy(rp_model *model, const rp_backend *backend, const rp_
 static repel_status check_chains(rp_model *model, int32_t size, const rp_context *context) {
   if (size == REPEL_ANY_SIZE)
     RP_TRY(rp_validate_scale(&((rp_ensemble *)model)->kernel, RP_LEAST_FOR_CHAINS, context->error));
+  RP_TRY(rp_check_span(model, size, RP_LEAST_MEMBER, context));
   return rp_check_hidden_rank(model, size, context);
 }
 
@@ -332,6 +272,7 @@ static repel_status exact_law(rp_model *model, int32_t size, const rp_context *c
                               rp_exact **exact) {
   if (size == REPEL_ANY_SIZE)
     RP_TRY(rp_validate_scale(&((rp_ensemble *)model)->kernel, DBL_MIN, context->error));
+  RP_TRY(rp_check_span(model, size, DBL_MIN, context));
   RP_TRY(rp_check_hidden_rank(model, size, context));
   return rp_spectral_exact(model, size, context, exact);
 }
@@ -341,7 +282,7 @@ static const rp_family family = {.spectral = true,
                                  .check_chains = check_chains,
                                  .destroy = destroy,
                                  .condition = condition,
-                                 .log_weights = log_weights,
+                                 .log_weights = rp_ensemble_log_weights,
                                  .largest = largest,
                                  .check_room = check_room,
                                  .doubt = rp_ensemble_doubt,

@@ -151,6 +151,13 @@ static repel_status take_pivot(const rp_ensemble *ensemble, struct rp_pivots *se
   int32_t place = best_place(ensemble, pool, pinned, pool->count);
   double least = 0;
   if (place >= 0) RP_TRY(threshold(ensemble, pool, place, &least, context->error));
+  if (place >= 0 && pool->residual[place] <= least && pinned > 1 &&
+      pool->residual[place] > RP_RANK_MARGIN * rp_item_noise(ensemble, pool->items[place])) {
+    /* Greedy pivots magnify little noise, so there one failure speaks for all. But pinned items may
+     * be nearly dependent, and then magnify the noise of their neighbours alone. */
+    pool->residual[place] = 0;
+    return REPEL_OK;
+  }
   if (place < 0 || pool->residual[place] <= least) return refresh(ensemble, self, false, context);
   if (size == self->rank) {
     if (!rp_reserve(&self->safe, &self->safe_capacity, size + 1, sizeof(double)))

@@ -7,8 +7,6 @@
  * such vectors estimate it. They are under 1 / SAFETY of it with probability below 1e-13. */
 #include "family/dpp/witness.h"
 
-#include <float.h>
-
 #include "base/lapack.h"
 #include "base/memory.h"
 #include "base/parallel.h"
@@ -81,7 +79,7 @@ static void draw_block(builder *self) {
   int wanted = RP_MIN(RP_MAX(self->rank / 2, LEAST_BLOCK), LARGEST_BLOCK);
   while (self->count < wanted && self->drawn < kernel->n) {
     int32_t item = (int32_t)(self->drawn++ * self->step % kernel->n);
-    if (kernel->diagonal[item] > DBL_MIN / DBL_EPSILON) candidates[self->count++] = item;
+    if (kernel->diagonal[item] > RP_LEAST_MEMBER) candidates[self->count++] = item;
   }
   self->tried += self->count;
 }

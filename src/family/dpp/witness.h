@@ -9,10 +9,12 @@ RP_BEGIN_C
 /* How many times its standard noise a pivot must be to count towards the rank. */
 #define RP_RANK_MARGIN 3.0
 
+/* The rounding of the entries, and of a factorisation, as a part of the diagonal. */
+#define RP_ARITHMETIC_NOISE 7e-16
+
 /* Entry (i, j) errs by about sqrt(noise(i) noise(j)). */
 static inline double rp_item_noise(const rp_ensemble *ensemble, int32_t item) {
-  const double arithmetic = 7e-16; /* the rounding of the entries, and of a factorisation */
-  double relative = fmax(ensemble->rounding.relative, arithmetic);
+  double relative = fmax(ensemble->rounding.relative, RP_ARITHMETIC_NOISE);
   double scale = ensemble->rounding_scale ? ensemble->rounding_scale[item] : 1;
   return fmax(relative * ensemble->kernel.diagonal[item], ensemble->rounding.absolute * scale);
 }
