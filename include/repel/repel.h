@@ -569,7 +569,7 @@ typedef struct repel_sweep_row {
   size_t struct_size;
   repel_method method;
   char backend[32];
-  char note[512]; /* why the pair cannot run, or why cells are empty; or "" */
+  char note[512]; /* why the pair cannot run or cells are empty, and the measure's note; or "" */
   uint64_t seed;
   int64_t chains;
   double steps_psrf;  /* until the PSRF of ten chains stays at most 1.05 */

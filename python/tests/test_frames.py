@@ -201,6 +201,14 @@ def test_adjacency_matrices(form):
         repel.graph(form(np.triu(np.ones((4, 4))).tolist()))
 
 
+def test_edges_that_look_like_a_matrix_or_an_index_stay_edges():
+    with pytest.warns(UserWarning, match="parallel"):
+        measure = repel.graph(pd.DataFrame({"a": [0, 1, 2], "b": [1, 0, 3], "weight": [2, 3, 0]}))
+    assert measure.marginals() == pytest.approx([0.4, 0.6, 0])
+    triangle = repel.graph(pd.DataFrame({"Unnamed: 0": [0, 1, 2], "b": [1, 2, 0]}))
+    assert triangle.marginals() == pytest.approx([2 / 3] * 3)
+
+
 def test_graphs_with_no_edges_or_a_lone_vertex():
     for nothing in (nx.empty_graph(1), [], np.zeros((1, 1)), pd.DataFrame({"u": [], "v": []})):
         measure = repel.graph(nothing)

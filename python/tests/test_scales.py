@@ -165,3 +165,13 @@ def test_a_tolerance_keeps_the_note_on_a_matrix_of_fixed_decimals():
     quality = np.exp(NORMAL[:60, 0])
     matrix = np.exp(-(distances(NORMAL[:60, :2]) ** 2) / 8) * np.outer(quality, quality)
     assert "may move this law" in repel.l_ensemble(1e3 * matrix.round(5), tolerance=1e-4).note
+
+
+def test_the_cut_that_a_tolerance_makes_gets_the_note():
+    matrix = 1e3 * np.exp(-(distances(NORMAL[:60, :2]) ** 2) / 8) + 1e-6 * np.eye(60)
+    measure = repel.l_ensemble(matrix, tolerance=1e-4)
+    uncut = np.trace(np.linalg.solve(matrix + np.eye(60), matrix))
+    assert uncut - measure.marginals().sum() > 0.1
+    assert "may move this law" in measure.note
+    assert repel.l_ensemble(matrix + 1e3 * np.eye(60), tolerance=1e-4).note == ""
+    assert repel.l_ensemble(NORMAL[:60] @ NORMAL[:60].T, tolerance=1e-4).note == ""

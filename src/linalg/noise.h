@@ -2,6 +2,8 @@
 #ifndef REPEL_LINALG_NOISE_H
 #define REPEL_LINALG_NOISE_H
 
+#include <stdbool.h>
+
 #include "base/context.h"
 
 RP_BEGIN_C
@@ -16,8 +18,9 @@ RP_BEGIN_C
 /* Entry (i, j) errs by about `relative` times sqrt(L_ii L_jj), or by `absolute` if that is more. */
 typedef struct rp_rounding {
   double relative, absolute;
-  double spread; /* the eigenvalues that this leaves in doubt sum to so many times the diagonal's
-                    errors */
+  double spread;  /* the eigenvalues that this leaves in doubt sum to so many times the diagonal's
+                     errors */
+  bool tolerated; /* `relative` is the user's tolerance, and more than was measured */
 } rp_rounding;
 
 /* Estimates of the 2-norm of a matrix's antisymmetric part. */

@@ -123,11 +123,11 @@ static repel_status write_note(repel_measure *measure, const rp_context *context
   if (distance <= RP_NOISE_LIMIT)
     snprintf(measure->note, sizeof measure->note, "%s", given);
   else
-    snprintf(
-        measure->note, sizeof measure->note,
-        "%s%seigenvalues within the matrix's noise are cut, which may move this law by about "
-        "%.1g in total variation: give the matrix in double precision, or its rows, to avoid that",
-        given, *given ? "\n" : "", distance);
+    snprintf(measure->note, sizeof measure->note,
+             "%s%seigenvalues within the matrix's noise are cut, which may move this law by about "
+             "%.1g in total variation: to avoid that, give its rows, or the matrix in double "
+             "precision with no tolerance",
+             given, *given ? "\n" : "", distance);
   return REPEL_OK;
 }
 

@@ -106,6 +106,7 @@ static void tolerate(rp_rounding *rounding, double tolerance, int64_t n, const d
   }
   rounding->spread *= shares / (double)n;
   rounding->relative = tolerance;
+  rounding->tolerated = true;
 }
 
 repel_status repel_measure_l_ensemble(int64_t n, const double *matrix,

@@ -99,7 +99,9 @@ static repel_status weigh_hidden(const rp_ensemble *ensemble, double least, doub
   *hidden = 0;
   for (int32_t place = kernel->pinned; place < pool.count; place++) {
     int32_t item = pool.items[place];
-    double error = TYPICAL_ERROR * borrowed_at(ensemble, &pool, pool.rank, place);
+    double error = ensemble->rounding.tolerated /* then the residual is what the cut removes */
+                       ? 0
+                       : TYPICAL_ERROR * borrowed_at(ensemble, &pool, pool.rank, place);
     *hidden += fmin(fmax(unseen * kernel->diagonal[item], pool.residual[place] + error),
                     most_kept(kernel, item, basis, pool.rank) * kernel->diagonal[item]);
   }
@@ -179,10 +181,11 @@ repel_status rp_ensemble_doubt(rp_model *model, int32_t size, const rp_context *
   const rp_kernel *kernel = &ensemble->kernel;
   bool fixed = size != REPEL_ANY_SIZE;
   *distance = 0;
-  /* A matrix with no noise of its own is still cut at the arithmetic's. */
-  if (!fixed && kernel->form == RP_FORM_DENSE && ensemble->rounding.relative == 0 &&
-      ensemble->rounding.absolute == 0)
-    return find_hidden_odds(ensemble, context, distance);
+  /* Whatever noise was measured, a matrix is cut at the arithmetic's, or at the user's tolerance.
+   */
+  bool clean = ensemble->rounding.relative == 0 && ensemble->rounding.absolute == 0;
+  if (!fixed && kernel->form == RP_FORM_DENSE && (clean || ensemble->rounding.tolerated))
+    RP_TRY(find_hidden_odds(ensemble, context, distance));
   if (ensemble->rounding.spread == 0) return REPEL_OK;
   __attribute__((cleanup(rp_pool_free))) rp_pool pool = {0};
   RP_TRY(pool_above(kernel, 0, &pool, context->error));
@@ -197,7 +200,7 @@ repel_status rp_ensemble_doubt(rp_model *model, int32_t size, const rp_context *
     noise += fmax(spread * rp_item_noise(ensemble, pool.items[place]),
                   fmin(spread, ONE_ERROR) * borrowed_at(ensemble, &pool, kernel->pinned, place));
   }
-  if (noise > 0) *distance = fmin(noise / (fixed ? left / size : unit), 1);
+  if (noise > 0) *distance = fmax(*distance, fmin(noise / (fixed ? left / size : unit), 1));
   return REPEL_OK;
 }
 
