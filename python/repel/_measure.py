@@ -157,7 +157,7 @@ class Measure:
         run.options.samples = count("samples", samples)
         sets = ffi.gc(ffi.new("repel_sets *"), lib.repel_sets_free)
         run.call(lib.repel_sample, self._handle, sets, report)
-        if report.guarantee < lib.REPEL_GUARANTEE_BOUND:
+        if report.guarantee < lib.REPEL_GUARANTEE_BOUND and run.options.steps < 0:
             run.warn_if_unproved(from_struct(Report, report), self._callbacks is not None)
         chains = 0 if report.method == lib.REPEL_METHOD_EXACT else run.options.chains
         return Samples(*view_sets(sets, sets), self._info.items, self, report, chains)
