@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from rivals import Draw, Job, rivals_for
+from rivals import GREEDY, Draw, Job, rivals_for
 from workloads import BANDWIDTH, argument_parser, standardized, timed
 
 import repel
@@ -39,13 +39,16 @@ def least(call: Callable[[], Any]) -> tuple[float, Any]:
     return min(rounds), result
 
 
-def ours(job: Job, count: int) -> str:
-    def draw() -> repel.Samples:
-        measure = repel.points(job.rows, size=job.size, bandwidth=job.bandwidth)
+def ours(job: Job, bandwidth: float | None, many: bool) -> str:
+    def draw(count: int) -> repel.Samples:
+        measure = repel.points(job.rows, size=job.size, bandwidth=bandwidth)
         return measure.sample(count, seed=1, backend="cpu")
 
-    seconds, samples = least(draw)
-    return f"{seconds:.3g} (`{samples.report.method}`, {samples.report.guarantee})"
+    def cell(count: int) -> str:
+        seconds, samples = least(lambda: draw(count))
+        return f"{seconds:.3g} (`{samples.report.method}`, {samples.report.guarantee})"
+
+    return f"{cell(1)} | {cell(MANY) if many else ''}"
 
 
 def theirs(job: Job, rival: Callable[[Job], Draw], many: bool) -> str:
@@ -74,7 +77,7 @@ def clustered(count: int, dim: int) -> NDArray[np.float64]:
 def at_default_bandwidth(rows: NDArray[Any], size: int) -> Job:
     bandwidth = repel.points(rows, size=size).bandwidth
     assert bandwidth
-    return Job(rows, size, bandwidth)
+    return Job(rows, size, bandwidth, median=True)
 
 
 def with_steps(job: Job) -> Job:
@@ -111,9 +114,12 @@ def main() -> None:
     print("| Job | Tool | One set (s) | 1,000 sets (s) |\n|---|---|--:|--:|")
     for name, job in jobs(arguments.data):
         many = (job.size or 0) < LARGE_SET
-        print(f"| {name} | Repel | {ours(job, 1)} | {ours(job, MANY) if many else ''} |")
+        given = None if job.median else job.bandwidth
+        print(f"| {name} | Repel | {ours(job, given, many)} |")
+        if job.median and many:
+            print(f"| | Repel, given the bandwidth | {ours(job, job.bandwidth, False)} |")
         for tool, rival in rivals_for(job).items():
-            print(f"| | {tool} | {theirs(job, rival, many)} |", flush=True)
+            print(f"| | {tool} | {theirs(job, rival, many and tool != GREEDY)} |", flush=True)
     if arguments.long:
         largest_set(arguments.program, arguments.data / "embeddings.npy")
 

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pyversity
+from rivals import incremental_greedy
 from workloads import argument_parser
 
 import repel
@@ -26,14 +27,9 @@ OPTIONS: dict[str, Any] = {"kernel": "cosine", "size": SLATE, "threads": 1}
 
 def numpy_greedy(rows: Any, quality: Any, size: int) -> list[int]:
     """The rows are of unit length already, which spares it a pass that Repel makes."""
-    gains, factor, picks = quality * quality, np.empty((size, len(rows)), np.float32), []
-    for j in range(size):
-        best = int(gains.argmax())
-        entries = quality * (rows @ rows[best]) * quality[best]
-        factor[j] = (entries - factor[:j, best] @ factor[:j]) / np.sqrt(gains[best])
-        gains = gains - factor[j] ** 2
-        picks.append(best)
-    return picks
+    return incremental_greedy(
+        quality * quality, lambda best: quality * (rows @ rows[best]) * quality[best], size
+    )
 
 
 def race(calls: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
