@@ -45,7 +45,8 @@ def class_facts(name, kind):
         if base.__name__.endswith(("Error", "Sequence")):
             yield f"{name} is a {base.__name__}"
     if dataclasses.is_dataclass(kind):
-        yield from (f"{name} has {field.name}" for field in dataclasses.fields(kind))
+        fields = [field.name for field in dataclasses.fields(kind)]
+        yield from (f"{name} has {field}" for field in fields if not field.startswith("_"))
     for member, value in vars(kind).items():
         if member in ("__array__", "__bool__", "__contains__", "__getitem__", "__len__"):
             yield f"{name} has {member}"

@@ -1,4 +1,4 @@
-"""The C interface against release 1.0's, and the comparison itself on known changes."""
+"""The C interface against each release's, and the comparison itself on known changes."""
 
 import subprocess
 import sys
@@ -8,7 +8,6 @@ import pytest
 from command import BUILD, ROOT
 
 HEADER = ROOT / "include/repel/repel.h"
-RELEASE = Path(__file__).with_name("1.0") / "librepel.abi"
 
 
 def abi(*words):
@@ -18,16 +17,16 @@ def abi(*words):
     return done
 
 
-def test_the_header_and_the_library_keep_all_of_release_1_0():
-    done = abi("check", RELEASE, HEADER, BUILD / "librepel.so")
+def test_the_header_and_the_library_keep_all_of_each_release(release):
+    done = abi("check", release / "librepel.abi", HEADER, BUILD / "librepel.so")
     assert done.returncode == 0, done.stdout
 
 
-def test_a_library_without_a_function_or_with_another_soname_is_a_break():
+def test_a_library_without_a_function_or_with_another_soname_is_a_break(release):
     source = 'const char *repel_version(void) { return ""; }'
     flags = ["-shared", "-fPIC", "-Wl,-soname,librepel.so.2", "-o", "other.so"]
     subprocess.run(["cc", "-xc", "-", *flags], input=source, text=True, check=True)
-    done = abi("check", RELEASE, HEADER, "other.so")
+    done = abi("check", release / "librepel.abi", HEADER, "other.so")
     assert done.returncode == 1
     assert "repel_sample" in done.stdout
     assert "librepel.so.2" in done.stdout

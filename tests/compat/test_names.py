@@ -1,26 +1,22 @@
-"""Release 1.0's commands, flags, Python names and keywords are all still there."""
-
-from pathlib import Path
+"""Each release's commands, flags, Python names and keywords are all still there."""
 
 import pytest
 from command import REPEL, run
 from names import command_facts, function_facts, python_facts
 
-RELEASE = Path(__file__).with_name("1.0")
+
+def lost(path, facts):
+    return set(path.read_text().splitlines()) - set(facts)
 
 
-def lost(name, facts):
-    return set((RELEASE / name).read_text().splitlines()) - set(facts)
+def test_commands_and_flags(release):
+    assert lost(release / "command.txt", command_facts(REPEL)) == set()
 
 
-def test_commands_and_flags():
-    assert lost("command.txt", command_facts(REPEL)) == set()
-
-
-def test_python_names_and_keywords():
+def test_python_names_and_keywords(release):
     # Release 1.0's annotation listed these, but its sweep() refused them.
     refused = {f"sweep takes {one}" for one in ("method", "steps", "thin", "first_chain", "batch")}
-    assert lost("python.txt", python_facts()) <= refused
+    assert lost(release / "python.txt", python_facts()) <= refused
 
 
 def test_only_an_optional_last_parameter_keeps_a_functions_facts():
@@ -37,7 +33,7 @@ def test_only_an_optional_last_parameter_keeps_a_functions_facts():
 @pytest.mark.parametrize(
     ("flag", "words"),
     [
-        ("--method", "auto exact mix add-delete informed"),
+        ("--method", "auto exact mix add-delete informed down-up"),
         ("--size 2 --method", "exchange"),
         ("--kernel", "rbf laplace matern32 matern52 cosine"),
         ("--method mix --steps", "auto bound 1e2"),

@@ -1,4 +1,7 @@
-"""Files that release 1.0 wrote open whole, and what reads its reports and tables reads today's."""
+"""Files that a release wrote open whole, and what reads its reports and tables reads today's.
+
+A release's folder holds only the kinds of file that it changed: 1.1 writes sets as 1.0 did.
+"""
 
 import csv
 import json
@@ -7,6 +10,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pickles
 import pytest
 from command import run, sets
 from stored import EXTENSIONS, MODEL, NAMED, REPORTS, SWEEP
@@ -66,19 +70,19 @@ def assert_extends(new, old):
 
 
 @pytest.mark.parametrize("name", REPORTS)
-def test_reports_keep_their_members(name):
+def test_reports_keep_their_members(name, release):
     run(f"{REPORTS[name]} --report new.json")
-    new, old = (json.loads(Path(one).read_text()) for one in ("new.json", name))
+    new, old = (json.loads(Path(one).read_text()) for one in ("new.json", release / name))
     assert_extends(new, old)
     for key in ("format", "items", "size", "bandwidth", "samples", "seed"):
         assert new[key] == old[key]
 
 
-def test_sweep_tables_keep_their_columns_in_place():
+def test_sweep_tables_keep_their_columns_in_place(release):
     run(SWEEP)
     for name in ("summary.csv", "curves.csv"):
         new, old = (
-            list(csv.reader(Path(at, name).read_text().splitlines())) for at in (".", RELEASE)
+            list(csv.reader(Path(at, name).read_text().splitlines())) for at in (".", release)
         )
         assert new[0][: len(old[0])] == old[0]
         assert {tuple(row[:2]) for row in new} == {tuple(row[:2]) for row in old}
@@ -88,3 +92,19 @@ def test_pickled_samples_load():
     samples = pickle.loads(Path("samples.pickle").read_bytes())
     assert samples.tolist() == [[8, 11, 26], [15, 24, 28], [16, 22, 26], [17, 18, 23]]
     assert (samples.report.steps, samples.report.guarantee) == (50, "none")
+
+
+def test_pickled_measures_batches_and_results_load():
+    stored = RELEASE.with_name("1.1") / "objects.pickle"
+    measures, batches, results, values = pickle.loads(stored.read_bytes())
+    for name, measure in pickles.measures().items():
+        assert measures[name].marginals() == pytest.approx(measure.marginals(), abs=1e-9), name
+        assert list(measures[name].ids) == list(measure.ids)
+    for name, batch in pickles.batches().items():
+        assert batches[name].greedy() == batch.greedy()
+        assert batches[name].sample(9, seed=1) == batch.sample(9, seed=1)
+    for name, result in pickles.results().items():
+        assert type(results[name]) is type(result)
+        assert np.asarray(results[name]).tolist() == values[name]
+    assert results["slates"].report.guarantee == "bound"
+    assert results["estimate"].standard_errors.shape == (12,)
