@@ -67,7 +67,9 @@ typedef enum key_rank {
   KEY_NUMERIC_IDS,
   KEY_NAMED_NUMBERS,
   KEY_TEXT_IDS,
-  KEY_SAME_NAME
+  KEY_SAME_NAME,
+  KEY_MAIN_IDS, /* text that holds the items' main key, and not a spare one */
+  KEY_MAIN_NAME
 } key_rank;
 
 static key_rank rank_alone(const table *file, int64_t j) {
@@ -86,19 +88,21 @@ static bool may_be_numeric_ids(const table *file, int64_t j) {
   return false;
 }
 
-static key_rank rank_against(const table *file, int64_t j, const rp_keys *key) {
+static key_rank rank_against(const table *file, int64_t j, const rp_keys *key, bool spare) {
   bool text = is_text(file, j), alike = is_named(file->columns->names[j], key->name);
-  if (alike && key->declared) return KEY_SAME_NAME;
-  if (!alike && !((text || j == 0) && rp_preview_has_keys(file->preview, file->first, j, key)))
-    return NO_KEY;
+  if (alike && key->declared) return KEY_MAIN_NAME;
+  bool held = (text || j == 0) && rp_preview_has_keys(file->preview, file->first, j, key);
+  if (!alike && !held) return NO_KEY;
   if (!text && !may_be_numeric_ids(file, j)) return NO_KEY;
   if (!rp_keys_are_ids(key)) return KEY_REPEATED;
+  if (text && held && !spare) return alike ? KEY_MAIN_NAME : KEY_MAIN_IDS;
   if (text) return alike ? KEY_SAME_NAME : KEY_TEXT_IDS;
   /* Any text says more than row numbers that the items do not share, or have in the same order. */
   if (j == 0 && rp_preview_counts(file->preview, file->first, j) &&
       (!(alike || key->index || key->declared) || rp_keys_count_rows(key)))
     return KEY_INDEX;
-  return alike ? KEY_NAMED_NUMBERS : KEY_NUMERIC_IDS;
+  if (alike) return KEY_NAMED_NUMBERS;
+  return !spare || (key->index && is_index(file, j)) ? KEY_NUMERIC_IDS : NO_KEY;
 }
 
 int64_t rp_find_key(const rp_preview *preview, int first, const rp_columns *columns,
@@ -112,7 +116,7 @@ int64_t rp_find_key(const rp_preview *preview, int first, const rp_columns *colu
     if (rank > best) best = rank, found = j;
     for (int k = 0; items && k < rp_keys_count(items); k++) {
       rp_keys key = rp_keys_at(items, k);
-      rank = rank_against(&file, j, &key);
+      rank = rank_against(&file, j, &key, k > 0);
       if (rank > best) best = rank, found = j;
     }
   }

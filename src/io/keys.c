@@ -129,8 +129,9 @@ static repel_status match(const rp_input *input, const rp_keys *items, const rp_
     *rows = RP_TAKE(order);
     return REPEL_OK;
   }
-  /* A filter leaves gaps in the items' index, and values computed later get a new one. */
-  bool renumbered = !items->declared && side->count == items->count && rp_keys_count_rows(side);
+  /* A filter leaves gaps in one file's index, and the other file was numbered afresh. */
+  bool renumbered = !items->declared && side->count == items->count &&
+                    (rp_keys_count_rows(side) || (items->index && rp_keys_count_rows(items)));
   if (ids && !renumbered && (alike || (found > 0 && (items->declared || 2 * found > items->count))))
     return RP_BAD_FILE(
         input, "the id '%s' %s. Give each of the model's ids once, or the values alone",
@@ -183,12 +184,14 @@ static repel_status match_in_models(const rp_input *input, const rp_keys *items,
 
 /* ---- Among the items' keys ---- */
 
-/* Best are ids; then the same name, all found, and an index for an index. */
-static int agreement(const rp_keys *items, const rp_keys *side) {
+/* Best are ids; then the same name, all found, and an index for an index. A spare key may be no id
+ * at all, so it takes more than a name, or numbers that agree as any two rankings would. */
+static int agreement(const rp_keys *items, const rp_keys *side, bool spare) {
   bool alike = are_alike(items, side), indices = items->index && side->index;
-  if (!alike && !indices && only_numbers_rows(items, side)) return 0;
+  bool numbers = side->count > 0 && rp_cell_of(key_of(side, 0)).kind == RP_CELL_NUMBER;
+  if (!alike && !indices && ((spare && numbers) || only_numbers_rows(items, side))) return 0;
   int64_t found = count_found(items, side);
-  if (!alike && (indices ? found == 0 : 2 * found <= items->count)) return 0;
+  if (alike || indices ? found == 0 && (spare || !alike) : 2 * found <= items->count) return 0;
   return 1 + 8 * rp_keys_are_ids(items) + 4 * alike + 2 * (found == items->count) + indices;
 }
 
@@ -196,7 +199,7 @@ static rp_keys best_key(const rp_keys *items, const rp_keys *side) {
   int best = 0, most = 0;
   for (int k = 0; rp_keys_count(items) > 1 && k < rp_keys_count(items); k++) {
     rp_keys key = rp_keys_at(items, k);
-    int score = agreement(&key, side);
+    int score = agreement(&key, side, k > 0);
     if (score > most) most = score, best = k;
   }
   return rp_keys_at(items, best);

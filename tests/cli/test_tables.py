@@ -224,6 +224,20 @@ def test_any_key_that_both_files_have_is_matched(items, flags, side):
         (",name,x\n0,a,0\n1,b,100\n3,c,200\n", "", ",q\n0,1\n1,2\n2,10\n", "items' order"),
         (",n,x\n0,a,0\n1,a,100\n2,b,200\n", "", ",n,q\n0,b,1\n1,a,2\n2,a,10\n", "items' order"),
         ("q,x\n10,0\n1,100\n2,200\n", "--drop q", ",q\n0,1\n1,2\n2,10\n", "left out"),
+        (
+            "name,x,rank\na,0,2\nb,100,0\nc,200,1\n",
+            "--drop rank",
+            ",q\n1,1\n2,2\n0,10\n",
+            "' order",
+        ),
+        ("id,name,x\n" + SHUFFLED, "--drop id", ",q\n3,1\n1,2\n2,10\n", "' order"),
+        (",name,x\n0,a,0\n1,b,100\n2,c,200\n", "", ",q\n0,1\n1,2\n3,10\n", "' order"),
+        (
+            "n,day,x\na,mon,0\nb,tue,100\nc,wed,200\n",
+            "",
+            "day,q\nfri,1\nsat,2\nsun,10\n",
+            "' order",
+        ),
     ],
 )
 def test_numbers_that_need_not_be_ids_leave_the_rows_in_order(items, flags, side, note):
@@ -231,6 +245,20 @@ def test_numbers_that_need_not_be_ids_leave_the_rows_in_order(items, flags, side
     _, found, summary = marginals(f"{POINTS} {flags} --quality", side)
     assert found == pytest.approx(BY_CITY)
     assert re.search(f"in.txt: .*{note}", summary)
+
+
+@pytest.mark.parametrize("declared", ["--id-column name", ""])
+@pytest.mark.parametrize(
+    "side",
+    [
+        "day,name,q\nfri,b,2\nsat,a,1\nsun,c,10\n",
+        "city,day,q\nb,fri,2\na,sat,1\nc,sun,10\n",
+        "pal,name,q\na,b,2\nb,a,1\nc,c,10\n",
+    ],
+)
+def test_the_main_ids_outrank_another_shared_column(declared, side):
+    Path("cities.csv").write_text("name,day,pal,x\na,mon,c,0\nb,tue,a,100\nc,wed,b,200\n")
+    assert marginals(f"{POINTS} {declared} --quality", side)[1] == pytest.approx(BY_CITY)
 
 
 def test_weights_and_the_groups_of_edges_are_matched_by_index():
