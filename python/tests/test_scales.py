@@ -65,6 +65,15 @@ def test_a_matroids_weights_keep_the_columns_units(columns):
     assert measure.condition(include=[4]).log_normalizer() == pytest.approx(with_last, abs=1e-9)
 
 
+def test_what_centring_or_a_rotation_leaves_of_a_column_adds_no_rank():
+    padded = np.c_[NORMAL, np.full(200, 2023.7)]
+    mixed = (NORMAL @ NORMAL[:4].T).round(8)
+    rotated = mixed @ np.linalg.svd(mixed, full_matrices=False)[2].T
+    for rows, span in (padded - padded.mean(0), NORMAL - NORMAL.mean(0)), (rotated, NORMAL):
+        assert np.abs(rows[:, 3]).max() > 1e-13
+        assert np.allclose(repel.matroid(rows).marginals(), leverage(span), rtol=0, atol=1e-6)
+
+
 def test_a_small_column_of_rounding_adds_no_rank_in_silence():
     for dtype in (np.float64, np.float32):
         a, b = NORMAL[:, :2].T.astype(dtype)
@@ -175,3 +184,20 @@ def test_the_cut_that_a_tolerance_makes_gets_the_note():
     assert "may move this law" in measure.note
     assert repel.l_ensemble(matrix + 1e3 * np.eye(60), tolerance=1e-4).note == ""
     assert repel.l_ensemble(NORMAL[:60] @ NORMAL[:60].T, tolerance=1e-4).note == ""
+
+
+def test_a_tolerance_gets_no_note_where_no_set_comes_near_the_rank():
+    points = np.random.default_rng(0).normal(size=(400, 3))
+    matrix = np.exp(-(distances(points) ** 2) / 2)
+    measure = repel.l_ensemble(matrix, tolerance=1e-4)
+    uncut = np.diag(np.linalg.solve(matrix + np.eye(400), matrix))
+    assert np.allclose(measure.marginals(), uncut, rtol=0, atol=1e-9)
+    assert measure.note == ""
+
+
+def test_a_rank_too_large_to_search_gets_the_note_too():
+    spectrum = np.r_[np.full(280, 1e4), np.full(40, 0.1)]
+    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(320, 320)))[0]
+    measure = repel.l_ensemble((vectors * spectrum) @ vectors.T, tolerance=1e-3)
+    assert measure.marginals().sum() < (spectrum / (1 + spectrum)).sum() - 1
+    assert "may move this law" in measure.note

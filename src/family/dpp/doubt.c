@@ -7,6 +7,8 @@
 #include "linalg/leverage.h"
 #include "linalg/pool.h"
 
+enum { MOST_FREE_PIVOTS = 256 };
+
 /* A residual errs by its item's own noise, and by each pivot's times the square of its coefficient
  * on that pivot. This sums over the first `lenders` pivots, with coefficients `stride` apart. */
 static double borrowed_noise(const rp_ensemble *ensemble, const rp_pool *pool, int32_t lenders,
@@ -108,14 +110,13 @@ static repel_status weigh_hidden(const rp_ensemble *ensemble, double least, doub
   return REPEL_OK;
 }
 
-/* A size past which the rank cannot matter. Points have too much rank to find it all. */
-static repel_status find_ample_size(rp_ensemble *ensemble, const rp_context *context,
-                                    int32_t *size) {
-  enum { SPARE = 16 };
-  const rp_kernel *kernel = &ensemble->kernel;
-  int32_t typical = *size = RP_MIN(kernel->n, ensemble->rank_bound - kernel->pinned);
-  if (kernel->form >= RP_FORM_RBF) RP_TRY(rp_estimate_size(kernel, *size, context, &typical));
-  *size = (int32_t)RP_MIN(*size, typical + typical / 4 + (int64_t)SPARE);
+/* A size that sets do not reach, or else `most`. The variance of the size is below its mean. */
+static repel_status find_ample_size(const rp_kernel *kernel, int32_t most,
+                                    const rp_context *context, int32_t *size) {
+  enum { DEVIATIONS = 8, SPARE = 16 };
+  int32_t typical = most;
+  if (kernel->form != RP_FORM_LINEAR) RP_TRY(rp_estimate_size(kernel, most, context, &typical));
+  *size = (int32_t)fmin(most, typical + DEVIATIONS * sqrt(typical) + SPARE);
   return REPEL_OK;
 }
 
@@ -134,9 +135,12 @@ static repel_status find_hidden_odds(rp_ensemble *ensemble, const rp_context *co
   if (4.0 * kernel->dim * kernel->n < safe_trace) return REPEL_OK;
   for (int32_t item = 0; item < kernel->n; item++) trace += kernel->diagonal[item];
   if (trace <= safe_trace) return REPEL_OK;
-  int32_t ample = 0, rank = 0;
-  RP_TRY(find_ample_size(ensemble, context, &ample));
+  /* A matrix is judged as it is made, before anyone can fix a size, so its search must be short. */
+  int32_t whole = RP_MIN(kernel->n, ensemble->rank_bound - kernel->pinned), ample = 0, rank = 0;
+  int32_t most = kernel->form == RP_FORM_DENSE ? RP_MIN(whole, MOST_FREE_PIVOTS) : whole;
+  RP_TRY(find_ample_size(kernel, most, context, &ample));
   RP_TRY(rp_ensemble_rank(ensemble, ample, context, &rank));
+  if (rank == most && most < whole) *odds = fmin(NEGLIGIBLE_ODDS * trace / safe_trace, 1);
   if (rank == ample) return REPEL_OK;
   /* The lighter items together hide at most half of what is negligible. A matrix has no exact rows
    * behind it, so it holds no more than its residuals show. */
@@ -175,7 +179,7 @@ repel_status rp_check_hidden_rank(rp_model *model, int32_t size, const rp_contex
  * Pinned items that are nearly dependent magnify the noise of the others. */
 repel_status rp_ensemble_doubt(rp_model *model, int32_t size, const rp_context *context,
                                double *distance) {
-  enum { MOST_FREE_PIVOTS = 256, CLEAR = 100 };
+  enum { CLEAR = 100 };
   static const double ONE_ERROR = 0.05; /* the `spread` of borrowed noise, which has a low rank */
   rp_ensemble *ensemble = (rp_ensemble *)model;
   const rp_kernel *kernel = &ensemble->kernel;

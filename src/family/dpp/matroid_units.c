@@ -26,8 +26,9 @@ double *rp_column_units(const rp_rows *rows, double rounding) {
   RP_AUTO double *counts = RP_NEW(double, dim);
   RP_AUTO double *faint = RP_NEW(double, dim); /* how many values may be noise */
   if (!units || !counts || !faint) return NULL;
-  /* A smaller part may be what arithmetic left of a zero. */
-  double noise = rounding == FLT_EPSILON / 2 ? 4 * FLT_EPSILON : 1e-13;
+  /* A smaller part may be what arithmetic left of a zero, as after centring or a rotation. */
+  bool single = rounding == FLT_EPSILON / 2;
+  double noise = single ? 4 * FLT_EPSILON : 1e-7, largest_count = single ? 1 / noise : 1e13;
   /* With a fixed number of decimals, a smaller value errs as much as one of this size. */
   double least = rounding > 0 ? last_place(rows->doubles, n * dim) / 2 / rounding : 0;
   for (int64_t i = 0; i < n; i++) {
@@ -35,7 +36,7 @@ double *rp_column_units(const rp_rows *rows, double rounding) {
     double largest = rp_largest_magnitude(values, dim);
     for (int64_t c = 0; c < dim; c++) {
       double size = fabs(values[c]);
-      bool whole = size == rint(size) && size < 1 / noise; /* a count, which is exact */
+      bool whole = size == rint(size) && size < largest_count; /* a count, which is exact */
       bool clear = whole || size > noise * largest;
       faint[c] += size > 0 && !clear;
       if (size == 0 || !clear) continue;
