@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+WHEELS_OWN = "$ORIGIN/../../repel_sampler.libs"  # its OpenMP and BLAS, and nothing of NVIDIA's
+
 
 def is_elf(path):
     with open(path, "rb") as file:
@@ -23,7 +25,8 @@ def module_faults(path):
     linked = [name for name in dynamic(path, "NEEDED") if name.startswith(("libcu", "libnv"))]
     others = [name for name in linked if not name.startswith("libcudart.so")]
     runtime = ["no shared runtime"] if linked == others else []
-    return dynamic(path, "R(?:UN)?PATH") + others + runtime
+    entries = [entry for entry in dynamic(path, "R(?:UN)?PATH") if entry != WHEELS_OWN]
+    return entries + others + runtime
 
 
 def unsafe_entries(path):
