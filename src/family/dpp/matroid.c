@@ -182,9 +182,9 @@ static double find_faintest(matroid *self, const int64_t *pivots, int32_t rank,
   double faintest = 1;
   for (int32_t j = 0; j < rank; j++) {
     const row *axis = row_at(self, pivots[j]);
-    double gain = 0;
-    for (int64_t c = 0; c < self->dim; c++) gain = hypot(gain, axis->residual[c] / units[c]);
-    if (axis->reach < SMALL) faintest = fmin(faintest, axis->reach / gain);
+    double squares = 0; /* hypot() would tie the wheel to glibc 2.35 */
+    for (int64_t c = 0; c < self->dim; c++) squares += pow(axis->residual[c] / units[c], 2);
+    if (axis->reach < SMALL) faintest = fmin(faintest, axis->reach / sqrt(squares));
   }
   return faintest;
 }
